@@ -1,0 +1,62 @@
+"""Seeded random planets that have the features on which ray tracers stumble."""
+
+import numpy as np
+
+from .planet import Planet
+
+
+def random_planet(seed, *, spline=False):
+    """A planet with a layered crust, a mantle of one to four zones, and usually a core.
+
+    Discontinuities go both ways, low-velocity zones are gradual or sharp, the top may have a
+    steep gradient, and layers range from tens of metres to most of the radius.
+    """
+    rng = np.random.default_rng(seed)
+    radius = round(float(np.exp(rng.uniform(np.log(800), np.log(9000)))), 1)
+    has_core = rng.random() < 0.7
+    floor = radius * rng.uniform(0.35, 0.75) if has_core else radius
+    rows = _crust(rng, radius)
+    inner = np.sort(rng.uniform(rows[-1][0], 0.7 * floor, rng.integers(0, 4)))
+    jump = rng.uniform(1.05, 1.25)
+    for bottom in [*inner, floor]:
+        rows += _mantle_zone(rng, rows[-1], bottom, jump, radius, spline)
+        jump = rng.uniform(1.005, 1.08) if rng.random() < 0.65 else rng.uniform(0.92, 0.995)
+    if has_core:
+        vp = rows[-1][1] * rng.uniform(0.55, 0.9)
+        solid = rng.uniform(0.3, 0.7) * (radius - floor) + floor
+        rows += [(floor, vp, 0), (solid, 1.2 * vp, 0)]
+        rows += [(solid, 1.3 * vp, 0.4 * vp), (radius, 1.33 * vp, 0.42 * vp)]
+    depth, vp, vs = np.array(rows).T
+    return Planet(depth.round(4), vp.round(4), vs.round(4), spline=spline)
+
+
+def _crust(rng, radius):
+    vp, depth, rows = rng.uniform(3.5, 6), 0.0, []
+    if rng.random() < 0.4:  # sediments
+        depth, slow = rng.uniform(0.05, 2), vp * rng.uniform(0.3, 0.7)
+        rows += [(0.0, slow, slow / rng.uniform(1.8, 2.5)), (depth, vp, vp / 1.8)]
+    for _ in range(rng.integers(1, 4)):
+        ratio = rng.uniform(1.68, 1.85)
+        rows.append((depth, vp, vp / ratio))
+        depth += radius * np.exp(rng.uniform(np.log(1e-4), np.log(6e-3)))
+        vp *= 1 if rng.random() < 0.5 else rng.uniform(0.98, 1.08)
+        rows.append((depth, vp, vp / ratio))
+        vp *= rng.uniform(1.03, 1.15) if rng.random() < 0.75 else rng.uniform(0.85, 0.97)
+    return rows
+
+
+def _mantle_zone(rng, above, bottom, jump, radius, spline):
+    """Rows from the depth of the row `above` to `bottom`, starting `jump` times as fast."""
+    top, *velocity = above
+    # Very uneven knots would make a spline swing far from its rows.
+    steps = np.exp(rng.uniform(0, 0.7 if spline else 5, rng.integers(1, 7)))
+    steps *= (bottom - top) / steps.sum()
+    # In units of v / radius: below about -1, r/v grows with depth and no ray turns.
+    gradient = rng.uniform(0, 1.2, len(steps)) + rng.normal(0, 0.1, (2, len(steps)))
+    if rng.random() < 0.4:
+        k = rng.integers(len(steps))
+        gradient[:, k] = -np.minimum(rng.uniform(0.5, 5, 2), 0.15 * radius / steps[k])
+    growth = np.exp(np.cumsum(np.c_[[0, 0], gradient * steps / radius], axis=1))
+    vp, vs = jump * np.array(velocity)[:, None] * growth
+    depth = np.r_[top, top + np.cumsum(steps)[:-1], bottom]
+    return list(zip(depth, vp, np.minimum(vs, 0.68 * vp), strict=True))
