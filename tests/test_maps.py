@@ -1,0 +1,74 @@
+"""The maps: the projection, and what colour lands where."""
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+
+from refray._plots import maps
+from refray._survey import shores
+
+
+def test_the_projection_preserves_area():
+    latitude, east = np.random.default_rng(0).uniform((-89, -179), (89, 179), (200, 2)).T
+    step = 1e-4
+    dx = maps.project(latitude, east + step)[0] - maps.project(latitude, east - step)[0]
+    dy = maps.project(latitude + step, east)[1] - maps.project(latitude - step, east)[1]
+    on_sphere = np.cos(np.radians(latitude)) * np.radians(2 * step) ** 2
+    np.testing.assert_allclose(dx * dy, on_sphere, rtol=1e-6)  # rounding in the differences
+
+
+def test_slow_is_red_fast_is_blue_and_unsampled_is_grey_each_in_its_place(tmp_path):
+    dv_percent, hits = np.zeros((1, 6, 12)), np.ones((1, 6, 12), int)
+    dv_percent[0, 2, 0] = -1  # 30-0 S, 180-150 W
+    dv_percent[0, 4, 6] = 1  # 30-60 N, 0-30 E
+    hits[0, 1, 9] = 0  # 60-30 S, 90-120 E
+    figure = maps.image_figure(
+        dv_percent,
+        hits,
+        np.array([0.0, 100.0]),
+        wave="S",
+        title=r"$\not_math$ 表.csv",
+        caption="",
+        coastlines=False,
+    )
+    maps.save(figure, tmp_path / "maps.png")
+    pixels = imread(tmp_path / "maps.png")
+
+    def colour(latitude, longitude):
+        east = (longitude - maps.CENTRAL_LONGITUDE + 180) % 360 - 180
+        x, y = figure.axes[0].transData.transform(maps.project(latitude, east))
+        return pixels[len(pixels) - 1 - int(y), int(x), :3]
+
+    for inset in (2, 28):  # near opposite corners of each cell
+        red, _, blue = colour(-30 + inset, -180 + inset)
+        assert red > 2 * blue
+        red, _, blue = colour(30 + inset, inset)
+        assert blue > 2 * red
+        assert colour(-60 + inset, 90 + inset) == pytest.approx(to_rgb(maps.UNSAMPLED_COLOUR))
+    assert colour(2, -165).min() > 0.95
+
+
+@pytest.mark.parametrize("layers", [1, 2, 5, 7, 15, 29])
+def test_the_top_and_the_lowest_layer_are_always_shown(layers):
+    chosen = maps.chosen_layers(layers, 6)
+    assert (chosen[0], chosen[-1], len(set(chosen))) == (0, layers - 1, min(layers, 6))
+
+
+def test_poorly_sampled_cells_do_not_set_the_colour_scale():
+    values, hits = np.full(100, -0.28), np.full(100, 50)
+    values[:10], hits[:10] = 40, 1
+    assert maps.colour_limit(values, hits) == pytest.approx(0.3)
+    assert maps.colour_limit(0 * values, hits) > 0
+    assert maps.colour_limit(0 * values, 0 * hits) > 0
+
+
+def test_land_and_coasts_are_where_an_atlas_has_them():
+    # The Sahara, central Australia, Kansas, the South Pole; the Pacific, the North Pole.
+    latitude, longitude = np.array(
+        [[23, 10], [-25, 135], [38, 262], [-89, 0], [0, -150], [90, 0]]
+    ).T
+    assert shores.is_land(latitude, longitude).tolist() == [True] * 4 + [False] * 2
+    coast = np.vstack(shores.coastlines(1e6))
+    cape_agulhas = (20.0, -34.83)
+    assert np.linalg.norm(coast - cape_agulhas, axis=1).min() < 0.5  # the data's resolution
