@@ -1,0 +1,193 @@
+!> A velocity model as its author gives it: rows from the top down, and the depths of the main boundaries.
+module refray_model
+   use refray_kinds, only: dp
+   use refray_cubics, only: cubic_value
+   use refray_spline, only: fit_spline, interval_of
+   use refray_status, only: status_t, failure, failed, text_of, status_bad_model
+   implicit none (type, external)
+   private
+   public :: model_t, complete_model, row_cubics, model_velocities
+   public :: p_wave, s_wave, depth_column, density_column, column_count, max_rows, not_given, thinnest_layer
+
+   integer, parameter :: p_wave = 1, s_wave = 2  !! also the columns of their velocities
+   integer, parameter :: depth_column = 0, density_column = 3, column_count = 6
+   integer, parameter :: max_rows = 10000
+   real(dp), parameter :: not_given = -huge(1.0_dp)
+   real(dp), parameter :: thinnest_layer = 1.0e-6_dp  !! km; closer rows make a discontinuity
+
+   type :: model_t
+      !> (0:5, row): depth in km, P and S velocity in km/s, density in g/cm^3, Qp and Qs; 0 where not given.
+      real(dp), allocatable :: rows(:, :)
+      real(dp) :: radius = not_given  !! km, at depth 0
+      real(dp) :: moho = not_given  !! depth of the base of the crust
+      real(dp) :: outer_core = not_given  !! depth of the core; the radius if there is none
+      real(dp) :: inner_core = not_given  !! depth of the inner core; the radius if there is none
+      real(dp) :: splined_to = not_given  !! rows down to this depth are joined by splines, the rest by lines
+   end type model_t
+
+contains
+
+   !> Check a model's rows, and work out the radius and the boundaries that were not given.
+   pure subroutine complete_model(model, status, lines)
+      type(model_t), intent(inout) :: model
+      type(status_t), intent(out) :: status
+      integer, intent(in), optional :: lines(:)  !! each row's line in its file, for the message
+      character(len=:), allocatable :: fault
+      real(dp) :: bottom
+      integer :: i, n
+
+      n = size(model%rows, 2)
+      if (n < 2 .or. n > max_rows) then
+         status = failure(status_bad_model, "a model needs 2 to "//trim(text_of(max_rows))// &
+                          " rows of depth, P velocity and S velocity, and this has "//text_of(n))
+         return
+      end if
+      do i = 1, n
+         call find_fault(model%rows(:, i), model%rows(:, max(i - 1, 1)), i == 1, fault)
+         if (len(fault) == 0) cycle
+         if (present(lines)) then
+            status = failure(status_bad_model, "line "//trim(text_of(lines(i)))//": "//fault)
+         else
+            status = failure(status_bad_model, "row "//trim(text_of(i))//": "//fault)
+         end if
+         return
+      end do
+
+      bottom = model%rows(depth_column, n)
+      if (model%radius <= not_given) model%radius = bottom
+      if (bottom < 1000*thinnest_layer) then
+         status = failure(status_bad_model, "the model has no rows below depth 0")
+      else if (.not. (model%radius >= bottom .and. model%radius <= 1.0e6_dp)) then
+         status = failure(status_bad_model, "the radius is "//trim(text_of(model%radius))// &
+                          " km; it must lie between the deepest row ("//trim(text_of(bottom))// &
+                          " km) and a million km. Depths and radius are in km, not metres")
+      end if
+      if (failed(status)) return
+      call find_core(model)
+      if (model%moho <= not_given) model%moho = likely_moho(model)
+      if (model%moho > model%outer_core .or. model%outer_core > model%inner_core) then
+         status = failure(status_bad_model, "the boundaries must come in the order mantle, outer-core, "// &
+                          "inner-core; each label stands above the first row of its region")
+      end if
+   end subroutine complete_model
+
+   !> What is wrong with a row, or an empty text.
+   pure subroutine find_fault(row, above, first, fault)
+      real(dp), intent(in) :: row(0:column_count - 1), above(0:column_count - 1)
+      logical, intent(in) :: first
+      character(len=:), allocatable, intent(out) :: fault
+      real(dp), parameter :: fastest = 100, slowest = 0.001_dp
+
+      fault = ""
+      if (.not. all(abs(row) <= huge(row))) then
+         fault = "a value is not a finite number"
+      else if (first .and. row(depth_column) > 0) then
+         fault = "the first row is at depth "//trim(text_of(row(depth_column)))// &
+                 " km; rows run from depth 0 downward (depths, not radii)"
+      else if (row(depth_column) < above(depth_column)) then
+         fault = "depth "//trim(text_of(row(depth_column)))//" km comes after "// &
+                 trim(text_of(above(depth_column)))//" km; depths must not decrease"
+      else if (row(p_wave) > fastest) then
+         fault = "the P velocity "//trim(text_of(row(p_wave)))//" looks like m/s; give velocities in km/s"
+      else if (row(p_wave) < slowest) then
+         fault = "the P velocity is "//trim(text_of(row(p_wave)))//" km/s; it must be at least 0.001"
+      else if (abs(row(s_wave)) > 0 .and. row(s_wave) < slowest) then
+         fault = "the S velocity is "//trim(text_of(row(s_wave)))// &
+                 " km/s; it must be 0 (a fluid) or at least 0.001"
+      else if (row(s_wave) > row(p_wave)) then
+         fault = "the S velocity "//trim(text_of(row(s_wave)))//" is above the P velocity "// &
+                 trim(text_of(row(p_wave)))//"; the columns are depth, P velocity, S velocity, density"
+      else if (((row(s_wave) > 0) .neqv. (above(s_wave) > 0)) &
+               .and. row(depth_column) - above(depth_column) >= thinnest_layer) then
+         fault = "solid grades into fluid between "//trim(text_of(above(depth_column)))//" and "// &
+                 trim(text_of(row(depth_column)))//" km; repeat a depth where the S velocity becomes 0"
+      end if
+   end subroutine find_fault
+
+   !> Without labels, the outer core is the deepest fluid, if it lies under a solid and below the outer
+   !> twentieth of the planet (so that an ocean is no core), and the inner core is the solid under it.
+   pure subroutine find_core(model)
+      type(model_t), intent(inout) :: model
+      real(dp) :: top, base
+      integer :: first, last
+
+      top = model%radius
+      base = model%radius
+      last = findloc(model%rows(s_wave, :) > 0, .false., dim=1, back=.true.)
+      first = findloc(model%rows(s_wave, :last) > 0, .true., dim=1, back=.true.) + 1
+      if (last > 0) then
+         if (first > 1 .and. model%rows(depth_column, first) > model%radius/20) then
+            top = model%rows(depth_column, first)
+         end if
+         if (last < size(model%rows, 2)) base = model%rows(depth_column, last)
+      end if
+      if (model%outer_core <= not_given) then
+         model%outer_core = top
+         if (model%inner_core > not_given) model%outer_core = min(top, model%inner_core)
+      end if
+      if (model%inner_core <= not_given) then
+         model%inner_core = merge(base, model%radius, base > model%outer_core)
+      end if
+   end subroutine find_core
+
+   !> Without a label, the Moho is the discontinuity nearest to 35 km, or the top if that is nearer.
+   pure real(dp) function likely_moho(model) result(moho)
+      type(model_t), intent(in) :: model
+      real(dp), parameter :: usual = 35
+      integer :: i
+
+      moho = model%rows(depth_column, 1)
+      do i = 2, size(model%rows, 2)
+         associate (row => model%rows(:, i), above => model%rows(:, i - 1), z => model%rows(depth_column, i))
+            if (z - model%rows(depth_column, i - 1) >= thinnest_layer .or. z >= model%outer_core) cycle
+            if (any(abs(row(2:3) - above(2:3)) > 0) .and. abs(z - usual) < abs(moho - usual)) moho = z
+         end associate
+      end do
+   end function likely_moho
+
+   !> The velocity below each row, as a cubic in the depth below that row.
+   pure function row_cubics(model, wave) result(c)
+      type(model_t), intent(in) :: model
+      integer, intent(in) :: wave
+      real(dp) :: c(0:3, size(model%rows, 2))
+      integer :: first, last, n
+
+      n = size(model%rows, 2)
+      c = 0
+      associate (z => model%rows(depth_column, :), v => model%rows(wave, :))
+         c(0, :) = v
+         first = 1
+         do while (first < n)
+            last = first
+            do while (last < n)
+               if (z(last + 1) - z(last) < thinnest_layer) exit
+               if (last > first .and. z(last + 1) > model%splined_to) exit
+               last = last + 1
+            end do
+            if (last > first) then
+               call fit_spline(z(first:last), v(first:last), c(1, first:last), c(2, first:last), &
+                               c(3, first:last))
+            end if
+            first = max(last, first + 1)
+         end do
+      end associate
+   end function row_cubics
+
+   !> The velocity at each depth: just below a discontinuity, and the top value above the top.
+   pure function model_velocities(model, wave, depths) result(v)
+      type(model_t), intent(in) :: model
+      integer, intent(in) :: wave
+      real(dp), intent(in) :: depths(:)
+      real(dp) :: v(size(depths))
+      real(dp), allocatable :: c(:, :), z(:)
+      integer :: i, row
+
+      allocate (c, source=row_cubics(model, wave))
+      allocate (z, source=model%rows(depth_column, :))
+      do i = 1, size(depths)
+         row = interval_of(depths(i), z)
+         v(i) = cubic_value(c(:, row), max(depths(i) - z(row), 0.0_dp))
+      end do
+   end function model_velocities
+
+end module refray_model

@@ -1,0 +1,229 @@
+!> A model as a stack of shells, in each of which the velocity is one cubic and r/v is monotonic.
+!>
+!> The layers of the model are cut until every shell is mild: neither r, v nor g = 1 - r v'/v changes much
+!> across it. The legs of rays through such a shell are nearly polynomial, so few reference rays are needed.
+module refray_shells
+   use refray_kinds, only: dp
+   use refray_cubics, only: cubic_value, cubic_slope, cubic_range
+   use refray_model, only: model_t, row_cubics, depth_column, p_wave, s_wave, thinnest_layer
+   use refray_spline, only: interval_of
+   use refray_status, only: status_t, failure, text_of, status_bad_model
+   implicit none (type, external)
+   private
+   public :: shell_t, stack_t, build_stack, new_shell, shell_velocity, shell_eta, headroom
+
+   !> km above the model's top, through which the top velocity is continued. It clears Earth's mountains.
+   real(dp), parameter :: headroom = 9
+
+   !> The greatest ratios across a shell. Empirical: they trade shells against rays, and not accuracy.
+   real(dp), parameter :: radius_ratio = 1.12_dp, velocity_ratio = 1.1_dp, g_ratio = 1.3_dp
+
+   !> One shell, as one type of wave sees it. eta = r/v is the ray parameter of a horizontal ray, in s/rad.
+   type :: shell_t
+      real(dp) :: z_top = 0, z_bottom = 0, r_top = 0, r_bottom = 0
+      real(dp) :: c(0:3) = 0  !! the velocity, as a cubic in the depth below the top
+      real(dp) :: v_top = 0, v_bottom = 0, eta_top = 0, eta_bottom = 0
+      real(dp) :: eta_slow = 0, eta_fast = 0  !! the greater and the lesser of the two
+      real(dp) :: spread = 0  !! sqrt(eta_slow^2 - eta_fast^2)
+      logical :: carries = .false.  !! false for S in a fluid
+      logical :: uniform = .false.
+      logical :: inverted = .false.  !! eta grows with depth: a low-velocity zone, in which no ray bottoms
+      logical :: ball = .false.  !! holds the centre, and is uniform
+   end type shell_t
+
+   !> Shell k lies between boundaries k - 1 and k. Shell 1 is the headroom.
+   type :: stack_t
+      integer :: n = 0
+      real(dp) :: radius = 0
+      real(dp), allocatable :: depth(:)  !! (0:n) of the boundaries
+      type(shell_t), allocatable :: shell(:, :)  !! (shell, wave)
+      integer :: sea_level = 0, moho = 0, outer_core = 0, inner_core = 0  !! boundaries; n if there is no core
+      logical :: has_core = .false.
+   end type stack_t
+
+contains
+
+   !> Cut a model into shells.
+   pure subroutine build_stack(model, tolerance, stack, status)
+      type(model_t), intent(in) :: model
+      real(dp), intent(in) :: tolerance  !! km; sets the size of the uniform ball at the centre
+      type(stack_t), intent(out) :: stack
+      type(status_t), intent(out) :: status
+      real(dp), allocatable :: cubics(:, :, :)
+      real(dp) :: c(0:3, 2), z, z_end, z_next, v_top(2), v_bottom(2), span(2), h
+      integer :: row, wave
+
+      stack%radius = model%radius
+      allocate (cubics(0:3, size(model%rows, 2), 2), stack%shell(256, 2))
+      do wave = p_wave, s_wave
+         cubics(:, :, wave) = row_cubics(model, wave)
+      end do
+      z = model%rows(depth_column, 1)
+      row = interval_of(z + thinnest_layer/2, model%rows(depth_column, :))
+      c = 0
+      c(0, :) = cubics(0, row, :)
+      call append(stack, z - headroom, z, c, c(0, :), c(0, :))
+
+      do row = 1, size(model%rows, 2) - 1
+         z_end = model%rows(depth_column, row + 1)
+         h = z_end - model%rows(depth_column, row)
+         if (h < thinnest_layer) cycle
+         c = cubics(:, row, :)
+         do wave = p_wave, s_wave
+            span = cubic_range(c(:, wave)*[1.0_dp, h, h**2, h**3])
+            if (span(1) > span(2)/1.0e6_dp .or. .not. c(0, wave) > 0) cycle
+            status = failure(status_bad_model, "the spline's velocity falls to zero below "// &
+                             trim(text_of(z))//" km; add rows there, or join the rows by lines")
+            return
+         end do
+         v_top = c(0, :)
+         do while (z < z_end)
+            z_next = z_end
+            if (z < 0) z_next = min(z_end, 0.0_dp)
+            z_next = mild_bottom(c, z, z_next, model%radius, tolerance)
+            do wave = p_wave, s_wave
+               v_bottom(wave) = cubic_value(c(:, wave), z_next - z)
+            end do
+            if (z_next >= z_end) v_bottom = model%rows(p_wave:s_wave, row + 1)
+            call append(stack, z, z_next, c, v_top, v_bottom)
+            do wave = p_wave, s_wave
+               c(1, wave) = cubic_slope(c(:, wave), z_next - z)
+            end do
+            c(2, :) = c(2, :) + 3*c(3, :)*(z_next - z)
+            c(0, :) = v_bottom
+            v_top = v_bottom
+            z = z_next
+         end do
+      end do
+
+      stack%shell = stack%shell(:stack%n, :)
+      allocate (stack%depth(0:stack%n))
+      stack%depth(0) = stack%shell(1, p_wave)%z_top
+      stack%depth(1:) = stack%shell(:, p_wave)%z_bottom
+      stack%sea_level = minloc(abs(stack%depth(1:)), dim=1)
+      stack%moho = minloc(abs(stack%depth(1:) - model%moho), dim=1)
+      stack%outer_core = minloc(abs(stack%depth(1:) - model%outer_core), dim=1, back=.true.)
+      stack%inner_core = minloc(abs(stack%depth(1:) - model%inner_core), dim=1, back=.true.)
+      stack%has_core = model%outer_core < model%radius
+   end subroutine build_stack
+
+   !> The bottom of the next shell: the end of the first of as few equal parts as makes that part mild.
+   pure real(dp) function mild_bottom(c, z, z_end, radius, tolerance) result(bottom)
+      real(dp), intent(in) :: c(0:3, 2), z, z_end, radius, tolerance
+      real(dp) :: h, parts
+
+      bottom = z_end
+      h = z_end - z
+      if (z_end >= radius) then
+         ! Making the ball uniform bends a ray by about dv/v less, which moves its end by that times the radius.
+         if (all((abs(c(1, :))*h + abs(c(2, :))*h**2 + abs(c(3, :))*h**3)*radius <= c(0, :)*tolerance/20)) return
+         if (h < 100*thinnest_layer) return
+      end if
+      parts = 1
+      do while (.not. (is_mild(c(:, p_wave), radius - z, h) .and. is_mild(c(:, s_wave), radius - z, h)))
+         parts = aint(1.2_dp*parts) + 1
+         h = (z_end - z)/parts
+         bottom = z + h
+      end do
+   end function mild_bottom
+
+   pure logical function is_mild(c, r_top, h)
+      real(dp), intent(in) :: c(0:3), r_top, h
+      real(dp) :: v(2)
+
+      is_mild = r_top <= radius_ratio*(r_top - h)
+      if (.not. (is_mild .and. c(0) > 0)) return
+      v = cubic_range(c*[1.0_dp, h, h**2, h**3])
+      is_mild = v(2) <= velocity_ratio*v(1) .and. (has_steady_g(c, r_top, h) .or. is_straight(c, h))
+   end function is_mild
+
+   !> Whether g v = v - r dv/dr, a cubic in depth, keeps its sign and nearly its size.
+   pure logical function has_steady_g(c, r_top, h)
+      real(dp), intent(in) :: c(0:3), r_top, h
+      real(dp) :: gv(2)
+
+      gv = cubic_range([c(0) + r_top*c(1), 2*r_top*c(2)*h, (3*r_top*c(3) - c(2))*h**2, -2*c(3)*h**3])
+      has_steady_g = gv(1)*gv(2) > 0 .and. maxval(abs(gv)) <= g_ratio*minval(abs(gv))
+   end function has_steady_g
+
+   !> Whether the velocity is within a part in 10^10 of its chord.
+   pure logical function is_straight(c, h)
+      real(dp), intent(in) :: c(0:3), h
+
+      is_straight = abs(c(2))*h**2 + 2*abs(c(3))*h**3 <= 4.0e-10_dp*c(0)
+   end function is_straight
+
+   pure subroutine append(stack, z_top, z_bottom, c, v_top, v_bottom)
+      type(stack_t), intent(inout) :: stack
+      real(dp), intent(in) :: z_top, z_bottom, c(0:3, 2), v_top(2), v_bottom(2)
+      type(shell_t), allocatable :: longer(:, :)
+      integer :: wave
+
+      if (stack%n == size(stack%shell, 1)) then
+         allocate (longer(2*stack%n, 2))
+         longer(:stack%n, :) = stack%shell
+         call move_alloc(longer, stack%shell)
+      end if
+      stack%n = stack%n + 1
+      do wave = p_wave, s_wave
+         stack%shell(stack%n, wave) = new_shell(stack%radius, z_top, z_bottom, c(:, wave), v_top(wave), &
+                                                v_bottom(wave))
+      end do
+   end subroutine append
+
+   !> A shell from its depths and its cubic. The end velocities are given so that neighbours agree exactly.
+   pure type(shell_t) function new_shell(radius, z_top, z_bottom, c, v_top, v_bottom) result(shell)
+      real(dp), intent(in) :: radius, z_top, z_bottom, c(0:3), v_top, v_bottom
+      real(dp), parameter :: least_g = 1.0e-6_dp, least_change = 1.0e-12_dp
+      real(dp) :: h, change
+      logical :: straighten
+
+      h = z_bottom - z_top
+      shell = shell_t(z_top, z_bottom, radius - z_top, radius - z_bottom, c, v_top, v_bottom)
+      shell%carries = v_top > 0
+      if (.not. shell%carries) return
+      shell%ball = shell%r_bottom <= 0
+      shell%eta_top = shell%r_top/v_top
+      if (shell%ball) shell%v_bottom = v_top
+      shell%eta_bottom = shell%r_bottom/shell%v_bottom
+      straighten = shell%ball .or. .not. has_steady_g(c, shell%r_top, h)
+
+      ! Where r/v is constant a horizontal ray circles for ever. Tilt it, by a part in 10^7 at the most.
+      change = max(least_g*h/shell%r_top, least_change)
+      if (abs(shell%eta_bottom - shell%eta_top) < change*shell%eta_top) then
+         shell%eta_bottom = shell%eta_top*(1 + change)
+         shell%v_bottom = shell%r_bottom/shell%eta_bottom
+         straighten = .true.
+      end if
+      if (straighten) shell%c = [v_top, (shell%v_bottom - v_top)/h, 0.0_dp, 0.0_dp]
+
+      shell%uniform = .not. any(abs(shell%c(1:)) > 0)
+      shell%inverted = shell%eta_bottom > shell%eta_top
+      shell%eta_slow = max(shell%eta_top, shell%eta_bottom)
+      shell%eta_fast = min(shell%eta_top, shell%eta_bottom)
+      shell%spread = sqrt((shell%eta_slow - shell%eta_fast)*(shell%eta_slow + shell%eta_fast))
+   end function new_shell
+
+   !> v, dv/dr and d2v/dr2 at a distance below the shell's top.
+   pure subroutine shell_velocity(shell, below_top, v, v_r, v_rr)
+      type(shell_t), intent(in) :: shell
+      real(dp), intent(in) :: below_top
+      real(dp), intent(out) :: v, v_r, v_rr
+
+      v = cubic_value(shell%c, below_top)
+      v_r = -cubic_slope(shell%c, below_top)
+      v_rr = 2*shell%c(2) + 6*shell%c(3)*below_top
+   end subroutine shell_velocity
+
+   !> r/v at a depth, with the shell's own values exactly at its ends.
+   pure real(dp) function shell_eta(shell, depth) result(eta)
+      type(shell_t), intent(in) :: shell
+      real(dp), intent(in) :: depth
+
+      eta = (shell%r_top - (depth - shell%z_top))/cubic_value(shell%c, depth - shell%z_top)
+      eta = min(max(eta, shell%eta_fast), shell%eta_slow)
+      if (depth <= shell%z_top) eta = shell%eta_top
+      if (depth >= shell%z_bottom) eta = shell%eta_bottom
+   end function shell_eta
+
+end module refray_shells
