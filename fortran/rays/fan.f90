@@ -1,0 +1,217 @@
+!> A fan of reference rays through one shell, refined until it meets a tolerance.
+!>
+!> The leg of a ray in a shell depends on that shell and on p alone. So each shell has its own reference rays,
+!> and the set grows in proportion to the model's rows. Every leg starts at the shell's slow end, where r/v is
+!> greatest, and |q| falls along it. It either crosses the shell or turns in it; there is a fan of each kind.
+!>
+!> The paper labels a point by take-off angle and path length. We use
+!>
+!>     w = (the fall of |q| over the leg) / shell%spread,     x = the fraction of that fall so far,
+!>
+!> because p and r give both without iteration, and because distance, time and length are nearly polynomial
+!> in them: the square-root singularities at grazing incidence are all in w and x themselves.
+module refray_fan
+   use refray_kinds, only: dp
+   use refray_hermite, only: hermite_value
+   use refray_shells, only: shell_t, shell_velocity
+   use refray_status, only: status_t, failure, text_of, status_not_converged
+   use refray_tracer, only: ray_t, leg_tracer_t, leg_ended
+   implicit none (type, external)
+   private
+   public :: fan_t, trace_fan, crossing, turning, lane_angle, lane_time, lane_length, lane_depth, km_per_second
+
+   integer, parameter :: crossing = 1, turning = 2
+
+   !> The four quantities that are interpolated together. In a fan the angle is D/p, and the depth is the
+   !> distance in radius from the slow end.
+   integer, parameter :: lane_angle = 1, lane_time = 2, lane_length = 3, lane_depth = 4
+
+   !> A tolerance of 0.01 km stands for one of 0.001 s.
+   real(dp), parameter :: km_per_second = 10
+
+   !> A fan is accepted on the misses of every second ray and station, but keeps them all. That makes cubic
+   !> interpolation 16 times better; we count on half of that gain.
+   real(dp), parameter :: gain = 8
+   integer, parameter :: most_intervals = 512
+
+   type :: fan_t
+      integer :: cells = 0  !! between rays, which are evenly spaced in w from `w_first` to 1
+      integer :: pieces = 0  !! between stations, which are evenly spaced in x; a power of two
+      real(dp) :: w_first = 0, cells_per_w = 0
+      !> (lane, derivative, 0:pieces, 0:cells): f, f_w, f_x and f_wx, scaled to one cell and one piece.
+      real(dp), allocatable :: node(:, :, :, :)
+      !> (0:cells - 1): a path in this cell needs only every so many stations.
+      integer, allocatable :: stride(:)
+   end type fan_t
+
+contains
+
+   !> Trace a fan, and add rays and stations until those left out of a test interpolation agree with it.
+   !>
+   !> The misses of a ray's legs add up. So each leg may miss by a fifth of the tolerance times its share of
+   !> a radian, or of the radius.
+   subroutine trace_fan(shell, kind, radius, tolerance, fan, status)
+      type(shell_t), intent(in) :: shell
+      integer, intent(in) :: kind  !! `crossing` or `turning`
+      real(dp), intent(in) :: radius, tolerance  !! km
+      type(fan_t), intent(out) :: fan
+      type(status_t), intent(out) :: status
+      type(leg_tracer_t) :: tracer
+      real(dp) :: across, along, p, q, q_w, unit(4), share
+      integer :: i, stride(0:most_intervals)
+      logical :: traced
+
+      tracer%accuracy = min(max(tolerance/radius/1.0e4_dp, 1.0e-12_dp), 1.0e-9_dp)
+      if (kind == crossing) fan%w_first = shell%spread/(shell%eta_slow + shell%eta_fast)
+      fan%cells = 2
+      fan%pieces = 2
+      refine: do while (max(fan%cells, fan%pieces) <= most_intervals)
+         fan%cells_per_w = fan%cells/(1 - fan%w_first)
+         if (allocated(fan%node)) deallocate (fan%node)
+         allocate (fan%node(4, 4, 0:fan%pieces, 0:fan%cells))
+         do i = 0, fan%cells
+            call trace_leg(shell, kind, fan, i, tracer, fan%node(:, :, :, i), traced)
+            if (.not. traced) exit refine
+         end do
+
+         across = 0
+         along = 0
+         do i = 0, fan%cells
+            call launch(shell, kind, label(fan, i), p, q, q_w)
+            associate (node => fan%node, whole => fan%node(:, 1, fan%pieces, i))
+               share = max(whole(lane_length)/radius, p*whole(lane_angle), tiny(p)**0.25_dp)
+               unit = [p*radius, km_per_second, 1.0_dp, 1.0_dp]/(gain*share*tolerance/5)
+               if (mod(i, 2) == 1) across = max(across, halfway_miss(node(:, :, :, i - 1), node(:, :, :, i), &
+                                                                     node(:, :, :, i + 1), 2, unit))
+               along = max(along, halfway_miss(node(:, :, 0:fan%pieces - 2:2, i), node(:, :, 1::2, i), &
+                                               node(:, :, 2::2, i), 3, unit))
+               unit = [p*shell%r_top, km_per_second, 0.0_dp, 1.0_dp]/(max(share, 1.0_dp)*tolerance/4)
+               along = max(along, path_miss(node(:, :, :, i), 2, unit)/gain)
+               stride(i) = fan%pieces
+               do while (stride(i) > 1)
+                  if (path_miss(node(:, :, :, i), stride(i), unit) <= 1) exit
+                  stride(i) = stride(i)/2
+               end do
+            end associate
+         end do
+         if (across <= 1 .and. along <= 1) then
+            allocate (fan%stride(0:fan%cells - 1), source=min(stride(:fan%cells - 1), stride(1:fan%cells)))
+            return
+         end if
+         if (.not. across + along < 1.0e20_dp) exit
+         if (across > 1) fan%cells = 2*ceiling(0.55_dp*fan%cells*across**0.25_dp)
+         if (along > 1) fan%pieces = fan%pieces*2**ceiling(log(along)/log(16.0_dp))
+      end do refine
+      status = failure(status_not_converged, "the reference rays between "//trim(text_of(shell%z_top))// &
+                       " and "//trim(text_of(shell%z_bottom))//" km do not meet a tolerance of "// &
+                       trim(text_of(tolerance))//" km; ask for a larger one")
+   end subroutine trace_fan
+
+   pure real(dp) function label(fan, ray) result(w)
+      type(fan_t), intent(in) :: fan
+      integer, intent(in) :: ray
+
+      w = 1
+      if (ray < fan%cells) w = fan%w_first + ray/fan%cells_per_w
+   end function label
+
+   !> The ray with label w: its parameter, and |q| and d|q|/dw at the slow end.
+   pure subroutine launch(shell, kind, w, p, q, q_w)
+      type(shell_t), intent(in) :: shell
+      integer, intent(in) :: kind
+      real(dp), intent(in) :: w
+      real(dp), intent(out) :: p, q, q_w
+
+      if (kind == turning) then
+         q = shell%spread*w
+         q_w = shell%spread
+      else
+         q = shell%spread*(1/w + w)/2
+         q_w = shell%spread*(1 - 1/w**2)/2
+      end if
+      p = sqrt(max((shell%eta_slow - q)*(shell%eta_slow + q), 0.0_dp))
+   end subroutine launch
+
+   !> Trace one reference ray with Eq. 7, and turn its derivatives at fixed s into those at fixed x.
+   subroutine trace_leg(shell, kind, fan, number, tracer, node, traced)
+      type(shell_t), intent(in) :: shell
+      integer, intent(in) :: kind, number
+      type(fan_t), intent(in) :: fan
+      type(leg_tracer_t), intent(inout) :: tracer
+      real(dp), intent(inout) :: node(:, :, 0:)
+      logical, intent(out) :: traced
+      type(ray_t) :: origin, ray
+      real(dp) :: w, x, down, q, q_w, v, v_r, v_rr, g, g_r, s_w, r_w, per_s(4), per_s_r(4), per_fall(4)
+      integer :: j, outcome
+
+      down = merge(-1, 1, shell%inverted)
+      w = label(fan, number)
+      call launch(shell, kind, w, origin%p, q, q_w)
+      origin%r = merge(shell%r_bottom, shell%r_top, shell%inverted)
+      origin%q = -down*q
+      origin%q_i = -down*q_w
+      call tracer%enter(shell, origin, .not. shell%inverted, down*w*shell%spread)
+      do j = 0, fan%pieces
+         x = real(j, dp)/fan%pieces
+         call tracer%run(down*x*w*shell%spread, huge(x), ray, outcome)
+         traced = outcome == leg_ended
+         if (.not. traced) return
+         call shell_velocity(shell, merge(shell%z_bottom - shell%z_top, 0.0_dp, shell%inverted) &
+                             + tracer%descent, v, v_r, v_rr)
+         g = 1 - ray%r*v_r/v
+         g_r = -(g*v_r + ray%r*v_rr)/v
+         s_w = (down*x*shell%spread - (ray%q_i - origin%q_i))*v/g
+         r_w = ray%r_i + v*ray%q/ray%r*s_w
+
+         ! Each lane's rate along the ray, per km and per unit fall of |q|, and how the second varies with r.
+         per_s = [v/ray%r**2, 1/v, 1.0_dp, -down*v*ray%q/ray%r]
+         per_s_r = [2*(v_r/v - 1/ray%r), 0.0_dp, v_r/v, 2*v_r/v - 1/ray%r] - g_r/g
+         per_fall = per_s*v/abs(g)
+         node(:, 1, j) = [ray%sweep, ray%t, ray%s, down*tracer%descent]
+         node(:, 2, j) = [ray%sweep_i, ray%t_i, 0.0_dp, -down*ray%r_i] + per_s*s_w
+         node(:, 3, j) = shell%spread*w*per_fall
+         node(:, 4, j) = shell%spread*per_fall*(1 + w*per_s_r*r_w)
+         node(lane_depth, 4, j) = node(lane_depth, 4, j) &
+                                  + shell%spread*w*v**2/(ray%r*abs(g))*(q_w - x*shell%spread)
+      end do
+      node(:, 2::2, :) = node(:, 2::2, :)/fan%cells_per_w
+      node(:, 3:, :) = node(:, 3:, :)/fan%pieces
+   end subroutine trace_leg
+
+   !> The worst miss of the Hermite cubics from `before` to `after` at the nodes halfway between them.
+   pure real(dp) function halfway_miss(before, halfway, after, slope, unit) result(miss)
+      real(dp), intent(in) :: before(:, :, :), halfway(:, :, :), after(:, :, :), unit(4)
+      integer, intent(in) :: slope  !! which derivative lies in that direction
+      integer :: j
+
+      miss = 0
+      do j = 1, size(halfway, 3)
+         miss = max(miss, maxval(unit*abs(halfway(:, 1, j) - hermite_value(0.5_dp, before(:, 1, j), &
+                                          2*before(:, slope, j), after(:, 1, j), 2*after(:, slope, j)))))
+      end do
+   end function halfway_miss
+
+   !> The worst miss at the stations that a path skips, if it is cubic in s between every `stride` of them.
+   pure real(dp) function path_miss(node, stride, unit) result(miss)
+      real(dp), intent(in) :: node(:, :, 0:), unit(4)
+      integer, intent(in) :: stride
+      real(dp) :: h, slope(4, 2)
+      integer :: first, j
+
+      miss = 0
+      if (.not. node(lane_length, 3, 0) > 0) return
+      do first = 0, ubound(node, 3) - stride, stride
+         associate (a => node(:, :, first), b => node(:, :, first + stride))
+            h = b(lane_length, 1) - a(lane_length, 1)
+            slope(:, 1) = h*a(:, 3)/a(lane_length, 3)
+            slope(:, 2) = h*b(:, 3)/b(lane_length, 3)
+            do j = first + 1, first + stride - 1
+               miss = max(miss, maxval(unit*abs(node(:, 1, j) - hermite_value( &
+                                                (node(lane_length, 1, j) - a(lane_length, 1))/h, &
+                                                a(:, 1), slope(:, 1), b(:, 1), slope(:, 2)))))
+            end do
+         end associate
+      end do
+   end function path_miss
+
+end module refray_fan
