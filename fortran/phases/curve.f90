@@ -1,0 +1,117 @@
+!> The travel-time curve of one route, for the sources in one slice and the receivers in another.
+!>
+!> Rays fall into families by where they turn or reflect. D(p) has a square-root singularity at a family's
+!> greatest p, its edge, so the curve is made of cells in each of which it is cubic in u = sqrt(edge - p).
+!> A cell runs from ray 0 at x = 0 to ray 1 at x = 1, with u = u0 + h x.
+module refray_curve
+   use refray_kinds, only: dp
+   use refray_hermite, only: hermite_value
+   use refray_tally, only: end_t
+   implicit none (type, external)
+   private
+   public :: span_t, cell_t, chart_t, curve_t, span_p, span_time, index_curve
+
+   type :: span_t
+      real(dp) :: edge = 0, u0 = 0, h = 0
+   end type span_t
+
+   !> The sum of the whole legs. The parts of legs at the two ends are added for each query.
+   type :: cell_t
+      type(span_t) :: span
+      real(dp) :: p(0:1) = 0, end_angle(0:1) = 0, tau(0:1) = 0  !! of the two rays; tau = t - p D
+      real(dp) :: angle(0:3) = 0, length(0:3) = 0  !! cubics in x
+      real(dp) :: least = 0, most = 0  !! bounds on the whole distance, for any ends in the slices
+      integer :: bottom(2) = 0  !! for each wave, the deepest shell that a dive enters
+      logical :: ends_branch(0:1) = .false.  !! the curve does not go on past this ray
+      logical :: ray_charted(0:1) = .false., charted = .false.
+   end type cell_t
+
+   !> A cell with the source's part included, as cubics in the source's depth across its slice (0 to 1).
+   !>
+   !> This is the paper's scheme for times: along both rays in r (Eq. 11), then between them. As the paper
+   !> says, it needs rays of some steepness at the source, so a cell is charted only where it was seen to hold.
+   type :: chart_t
+      real(dp) :: angle(0:1, 0:3) = 0  !! (ray, power)
+      real(dp) :: rest(4, 0:3) = 0  !! dD/dx of rays 0 and 1, and then their tau
+      type(span_t) :: span
+   end type chart_t
+
+   type :: curve_t
+      integer :: n = 0
+      type(end_t) :: ends(2)
+      integer :: deeper = 0  !! as in `tally_t`
+      logical :: monotonic = .false.  !! true of any route without a dive
+      real(dp) :: longest_glide = 0
+      real(dp) :: slack = 0  !! radians; how far off the distance of a ray inside a cell may be
+      type(cell_t), allocatable :: cells(:)
+      type(chart_t), allocatable :: charts(:)
+
+      !> An index by distance: bin b lists entries first(b) to first(b + 1) - 1. An entry is a cell's number,
+      !> positive if the cell is plain: charted, monotonic for every source, and not at the end of a branch.
+      real(dp) :: least = huge(1.0_dp), most = -huge(1.0_dp), bins_per_radian = 0
+      integer, allocatable :: first(:), entries(:)
+   end type curve_t
+
+contains
+
+   pure real(dp) function span_p(span, x)
+      type(span_t), intent(in) :: span
+      real(dp), intent(in) :: x
+
+      span_p = span%edge - (span%u0 + span%h*x)**2
+   end function span_p
+
+   !> t = tau + p D at the distance wanted. It is stationary in p, so an error in x counts only squared.
+   !>
+   !> Since d(tau)/dp = -D (Eq. 13 and 14), the cubic for D makes tau a quintic in x.
+   pure real(dp) function span_time(span, angle, tau0, tau1, x, distance) result(time)
+      type(span_t), intent(in) :: span
+      real(dp), intent(in) :: angle(0:3), tau0, tau1, x, distance
+      real(dp) :: fourth, fifth
+
+      associate (u0 => span%u0, h => span%h)
+         fourth = 0.5_dp*h*(u0*angle(3) + h*angle(2))
+         fifth = 0.4_dp*h*h*angle(3)
+         time = hermite_value(x, tau0, 2*h*u0*angle(0), tau1, 2*h*(u0 + h)*sum(angle)) &
+                + (x*(1 - x))**2*(fourth + fifth*(2 + x)) + span_p(span, x)*distance
+      end associate
+   end function span_time
+
+   !> List, for each bin of distance up to `farthest`, the cells that can reach it.
+   pure subroutine index_curve(curve, plain, farthest)
+      type(curve_t), intent(inout) :: curve
+      logical, intent(in) :: plain(:)
+      real(dp), intent(in) :: farthest
+      integer, parameter :: bins_per_cell = 8, entries_per_cell = 24
+      integer, allocatable :: low(:), high(:), next(:)
+      real(dp) :: overlap
+      integer :: bins, i
+
+      if (curve%n == 0) return
+      associate (cells => curve%cells(:curve%n))
+         curve%least = minval(cells%least)
+         curve%most = min(maxval(cells%most), farthest)
+         overlap = sum(min(cells%most, farthest) - cells%least)/(curve%most - curve%least)
+         bins = ceiling(curve%n*min(real(bins_per_cell, dp), entries_per_cell/overlap))
+         curve%bins_per_radian = bins/(curve%most - curve%least)
+         low = int((cells%least - curve%least)*curve%bins_per_radian)
+         high = int((min(cells%most, farthest) - curve%least)*curve%bins_per_radian)
+      end associate
+
+      allocate (curve%first(0:bins + 1), next(0:bins), source=0)
+      do i = 1, curve%n
+         next(low(i):high(i)) = next(low(i):high(i)) + 1
+      end do
+      curve%first(0) = 1
+      do i = 0, bins
+         curve%first(i + 1) = curve%first(i) + next(i)
+      end do
+      allocate (curve%entries(curve%first(bins + 1) - 1))
+      next = curve%first(:bins)
+      do i = 1, curve%n
+         curve%entries(next(low(i):high(i))) = merge(i, -i, plain(i))
+         next(low(i):high(i)) = next(low(i):high(i)) + 1
+      end do
+   end subroutine index_curve
+
+end module refray_curve

@@ -1,0 +1,142 @@
+!> A phase: its routes, and the travel-time curves that have been built for them so far.
+!>
+!> `prepare_phase` is the only routine that changes a phase or its reference set, and it only adds to them.
+!> So one thread at a time may prepare, while any number answer queries that were prepared before.
+module refray_phase
+   use refray_kinds, only: dp
+   use refray_curve, only: curve_t
+   use refray_curve_builder, only: build_curve
+   use refray_phase_names, only: routes_of
+   use refray_reference_set, only: reference_set_t
+   use refray_route, only: route_t, leaves_downward, arrives_upward
+   use refray_slices, only: slices_t, slice_at
+   use refray_status, only: status_t, failed
+   implicit none (type, external)
+   private
+   public :: phase_t, phase_link_t, new_phase, prepare_phase, find_slices, distinct_queries, value_at
+
+   type :: curve_slot_t
+      type(curve_t), allocatable :: curve
+   end type curve_slot_t
+
+   type :: curve_row_t
+      type(curve_slot_t), allocatable :: source(:)  !! by slice
+   end type curve_row_t
+
+   type, extends(route_t) :: mapped_route_t
+      logical :: below(2) = .false.  !! whether the ray is below the source, and below the receiver, next to it
+      logical :: has_rays = .false.  !! on any curve built so far
+      type(curve_row_t), allocatable :: receiver(:)  !! by slice, with 0 for sea level
+   end type mapped_route_t
+
+   type :: phase_t
+      type(mapped_route_t), allocatable :: routes(:)
+   end type phase_t
+
+   !> An element of a list of phases.
+   type :: phase_link_t
+      type(phase_t), pointer :: phase => null()
+   end type phase_link_t
+
+contains
+
+   pure subroutine new_phase(set, name, phase, status)
+      type(reference_set_t), intent(in) :: set
+      character(len=*), intent(in) :: name
+      type(phase_t), intent(out) :: phase
+      type(status_t), intent(out) :: status
+      type(route_t), allocatable :: routes(:)
+      integer :: i
+
+      call routes_of(name, set%stack, routes, status)
+      allocate (phase%routes(size(routes)))
+      do i = 1, size(routes)
+         phase%routes(i)%route_t = routes(i)
+         phase%routes(i)%below = [leaves_downward(routes(i)), arrives_upward(routes(i))]
+         allocate (phase%routes(i)%receiver(0:set%slices%n))
+      end do
+   end subroutine new_phase
+
+   !> Element i of an array of queries, or its only element.
+   pure real(dp) function value_at(values, i)
+      real(dp), intent(in), contiguous :: values(:)
+      integer, intent(in) :: i
+
+      value_at = values(min(i, size(values)))
+   end function value_at
+
+   !> The slices whose curve serves a source and a receiver. The first is 0 if there is none.
+   pure function find_slices(slices, below, depth) result(found)
+      type(slices_t), intent(in) :: slices
+      logical, intent(in) :: below(2)
+      real(dp), intent(in) :: depth(2)
+      integer :: found(2)
+
+      found = [slice_at(slices, depth(1), below(1)), 0]
+      if (abs(depth(2)) <= 0) return
+      found(2) = slice_at(slices, depth(2), below(2))
+      if (found(2) == 0) found(1) = 0
+   end function find_slices
+
+   !> Build the curves, and trace the reference rays, that these depths need and that are not yet there.
+   subroutine prepare_phase(set, phase, source_depth, receiver_depth, status)
+      type(reference_set_t), intent(inout) :: set
+      type(phase_t), intent(inout) :: phase
+      real(dp), intent(in), contiguous :: source_depth(:), receiver_depth(:)  !! equally many, or one
+      type(status_t), intent(out) :: status
+      type(curve_t), allocatable :: curve
+      integer :: i, j, slices(2)
+
+      do j = 1, size(phase%routes)
+         associate (route => phase%routes(j))
+            do i = 1, max(size(source_depth), size(receiver_depth))
+               slices = find_slices(set%slices, route%below, [value_at(source_depth, i), value_at(receiver_depth, i)])
+               if (slices(1) == 0) cycle
+               associate (row => route%receiver(slices(2)))
+                  if (.not. allocated(row%source)) allocate (row%source(set%slices%n))
+                  if (allocated(row%source(slices(1))%curve)) cycle
+                  allocate (curve)
+                  call build_curve(set, route%route_t, slices, curve, status)
+                  if (failed(status)) return
+                  if (curve%n > 0) route%has_rays = .true.
+                  call move_alloc(curve, row%source(slices(1))%curve)
+               end associate
+            end do
+         end associate
+      end do
+   end subroutine prepare_phase
+
+   !> A short list of queries whose curves serve all of them, for any phase. It changes nothing, so many
+   !> threads can draw up their lists at once.
+   pure subroutine distinct_queries(slices, source_depth, receiver_depth, chosen, count)
+      type(slices_t), intent(in) :: slices
+      real(dp), intent(in), contiguous :: source_depth(:), receiver_depth(:)  !! equally many, or one
+      integer, intent(out) :: chosen(:), count
+      integer, allocatable :: last_receiver(:)
+      integer :: i, source, receiver
+
+      allocate (last_receiver(0:2*slices%n + 1), source=-2)
+      count = 0
+      receiver = -1
+      do i = 1, max(size(source_depth), size(receiver_depth))
+         source = key_of(value_at(source_depth, i))
+         if (i <= size(receiver_depth)) receiver = merge(-1, key_of(receiver_depth(i)), abs(receiver_depth(i)) <= 0)
+         if (last_receiver(source) == receiver) cycle
+         last_receiver(source) = receiver
+         count = count + 1
+         chosen(count) = i
+      end do
+
+   contains
+
+      !> Depths with one key have the same slice above them, and the same below.
+      pure integer function key_of(depth) result(key)
+         real(dp), intent(in) :: depth
+
+         key = slice_at(slices, depth, .false.)
+         if (key > 0) key = 2*key + merge(1, 0, depth >= slices%depth(key))
+      end function key_of
+
+   end subroutine distinct_queries
+
+end module refray_phase
