@@ -1,0 +1,51 @@
+!> Objects that outlive a call from another language, which holds them by their addresses.
+module refray_handles
+   use, intrinsic :: iso_c_binding, only: c_ptr, c_null_ptr, c_loc, c_f_pointer, c_intptr_t, c_long_long
+   use refray_phase, only: phase_t, phase_link_t
+   use refray_reference_set, only: reference_set_t
+   implicit none (type, external)
+   private
+   public :: handle_of, set_at, phases_at
+
+   interface handle_of
+      module procedure handle_of_set, handle_of_phase
+   end interface handle_of
+
+contains
+
+   integer(c_long_long) function handle_of_set(set) result(handle)
+      type(reference_set_t), intent(in), pointer :: set
+
+      handle = transfer(c_loc(set), 0_c_intptr_t)
+   end function handle_of_set
+
+   integer(c_long_long) function handle_of_phase(phase) result(handle)
+      type(phase_t), intent(in), pointer :: phase
+
+      handle = transfer(c_loc(phase), 0_c_intptr_t)
+   end function handle_of_phase
+
+   type(c_ptr) function address(handle)
+      integer(c_long_long), intent(in) :: handle
+
+      address = transfer(int(handle, c_intptr_t), c_null_ptr)
+   end function address
+
+   function set_at(handle) result(set)
+      integer(c_long_long), intent(in) :: handle
+      type(reference_set_t), pointer :: set
+
+      call c_f_pointer(address(handle), set)
+   end function set_at
+
+   function phases_at(handles) result(phases)
+      integer(c_long_long), intent(in) :: handles(:)
+      type(phase_link_t) :: phases(size(handles))
+      integer :: i
+
+      do i = 1, size(handles)
+         call c_f_pointer(address(handles(i)), phases(i)%phase)
+      end do
+   end function phases_at
+
+end module refray_handles

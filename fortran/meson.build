@@ -1,0 +1,50 @@
+engine_sources = files(
+  'numerics/kinds.f90',
+  'numerics/spline.f90',
+  'numerics/hermite.f90',
+  'numerics/cubics.f90',
+  'numerics/adams.f90',
+  'earth/status.f90',
+  'earth/model.f90',
+  'earth/model_text.f90',
+  'earth/tables/ak135.f90',
+  'earth/tables/iasp91.f90',
+  'earth/tables/jb.f90',
+  'earth/tables/prem.f90',
+  'earth/built_in.f90',
+  'earth/shells.f90',
+  'earth/slices.f90',
+  'rays/tracer.f90',
+  'rays/whole_ray.f90',
+  'rays/fan.f90',
+  'rays/reference_set.f90',
+  'rays/legs.f90',
+  'phases/route.f90',
+  'phases/phase_names.f90',
+  'phases/tally.f90',
+  'phases/curve.f90',
+  'phases/curve_builder.f90',
+  'phases/inverse.f90',
+  'phases/phase.f90',
+  'phases/arrivals.f90',
+  'phases/track.f90',
+  'phases/paths.f90',
+  'phases/self_check.f90',
+  'tomography/great_circle.f90',
+  'tomography/grid.f90',
+  'tomography/segments.f90',
+  'tomography/projection.f90',
+)
+
+binding_sources = files(
+  'bindings/handles.f90',
+  'bindings/flat_model.f90',
+  'bindings/flat_arrivals.f90',
+)
+
+# The only files that f2py reads.
+wrapped_sources = files(
+  'bindings/python_models.f90',
+  'bindings/python_rays.f90',
+  'bindings/python_cells.f90',
+)

@@ -1,0 +1,25 @@
+project(
+  'refray', 'c', 'fortran',
+  version: '0.1.0',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'fortran_std=f2018'],
+)
+
+fc = meson.get_compiler('fortran')
+
+# -frecursive keeps every local on the stack, so that threads share none of them. No flag here may change
+# what IEEE arithmetic gives: NaN marks a missing value, and branches are joined by exact comparisons.
+add_project_arguments(
+  fc.get_supported_arguments(
+    '-frecursive', '-fno-trapping-math', '-fno-semantic-interposition', '-ffree-line-length-none',
+  ),
+  language: 'fortran',
+)
+
+subdir('fortran')
+if get_option('python')
+  subdir('pyshim')
+else
+  library = static_library('refray', engine_sources)
+  subdir('fortran/tests')
+endif

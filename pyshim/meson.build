@@ -1,0 +1,49 @@
+py = import('python').find_installation(pure: false)
+
+numpy_folders = run_command(
+  py, '-c', 'import numpy, numpy.f2py; print(numpy.get_include()); print(numpy.f2py.get_include())',
+  check: true,
+).stdout().strip().splitlines()
+
+# Given as flags, since meson refuses include folders inside the source tree, where a venv may lie.
+c_args = ['-I' + numpy_folders[0], '-I' + numpy_folders[1], '-Dlong_long=npy_longlong']
+
+f2py_runtime = import('fs').copyfile(numpy_folders[1] / 'fortranobject.c')
+
+# One extension for each instruction set, from the same sources. refray/_engine.py picks one at import.
+variant_flags = {
+  'base': [],
+  'v3': ['-march=x86-64-v3'],
+  'v4': ['-march=x86-64-v4', '-mprefer-vector-width=512'],
+}
+
+# gfortran inlines across modules only at link time, and the inner loops are made of small routines.
+whole_program = []
+if fc.get_id() == 'gcc' and fc.links('end', args: '-flto', name: 'link-time optimisation')
+  whole_program = ['-flto=auto', '--param=max-inline-insns-auto=200', '--param=inline-unit-growth=300']
+endif
+
+foreach variant : get_option('variants')
+  flags = variant_flags[variant]
+  if variant != 'base' and not (host_machine.cpu_family() == 'x86_64' and fc.has_multi_arguments(flags))
+    continue
+  endif
+  name = '_core_' + variant
+  wrappers = custom_target(
+    input: wrapped_sources,
+    output: [name + 'module.c', name + '-f2pywrappers2.f90'],
+    command: [py, '-m', 'numpy.f2py', '@INPUT@', '-m', name, '--lower', '--quiet', '--build-dir', '@OUTDIR@'],
+  )
+  py.extension_module(
+    name, engine_sources, binding_sources, wrapped_sources, wrappers, f2py_runtime,
+    c_args: c_args,
+    fortran_args: flags + whole_program,
+    # The variants define the same symbols; -Bsymbolic binds each to its own.
+    link_args: flags + whole_program + fc.get_supported_link_arguments('-Wl,-Bsymbolic'),
+    link_language: 'fortran',
+    subdir: 'refray',
+    install: true,
+  )
+endforeach
+
+install_subdir('refray', install_dir: py.get_install_dir(), install_tag: 'python-runtime')

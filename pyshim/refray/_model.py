@@ -1,0 +1,171 @@
+"""Velocity models."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from refray._engine import check, core
+from refray._errors import RefrayError
+from refray._numbers import Floats, as_floats, as_positive
+
+MAX_ROWS, NOT_GIVEN, HEADROOM_KM = core.models.limits()
+
+# The places of the facts that go with the rows, as in fortran/bindings/flat_model.f90.
+_RADIUS, _MOHO, _OUTER_CORE, _INNER_CORE, _SPLINED_TO = range(5)
+
+
+class Model:
+    """A spherically symmetric planet, given as rows from the top down. It cannot be changed.
+
+    A repeated depth makes a discontinuity, and an S velocity of 0 a fluid. The core begins at the
+    top of the deepest fluid that lies under a solid.
+
+    Parameters
+    ----------
+    depth_km, vp_km_s, vs_km_s, density_g_cm3
+        Equally long columns. The first depth is 0, or negative for rows above sea level.
+    radius_km
+        The radius at depth 0. By default the last row is at the centre.
+    name
+        A name for messages and output files.
+    spline
+        Join the rows between discontinuities by a cubic spline, and not by straight lines.
+    """
+
+    __slots__ = ("_facts", "_name", "_rows")
+    _rows: Floats  # (row, 6): depth, vp, vs, density, Qp, Qs
+    _facts: Floats
+    _name: str
+
+    def __init__(
+        self,
+        depth_km: ArrayLike,
+        vp_km_s: ArrayLike,
+        vs_km_s: ArrayLike,
+        density_g_cm3: ArrayLike | None = None,
+        *,
+        radius_km: float | None = None,
+        name: str = "custom",
+        spline: bool = False,
+    ) -> None:
+        given = {"depth_km": depth_km, "vp_km_s": vp_km_s, "vs_km_s": vs_km_s}
+        if density_g_cm3 is not None:
+            given["density_g_cm3"] = density_g_cm3
+        columns = {key: as_floats(values, key) for key, values in given.items()}
+        depth = columns["depth_km"]
+        if depth.ndim != 1 or depth.size == 0 or any(c.shape != depth.shape for c in columns.values()):
+            shapes = ", ".join(f"{key} {column.shape}" for key, column in columns.items())
+            raise RefrayError(f"a model needs equally long columns of rows; the shapes are {shapes}")
+        rows = np.zeros((depth.size, 6))
+        rows[:, : len(columns)] = np.column_stack(list(columns.values()))
+        facts = np.full(5, NOT_GIVEN)
+        if radius_km is not None:
+            facts[_RADIUS] = as_positive(radius_km, "radius_km")
+        if spline:
+            facts[_SPLINED_TO] = depth[-1]
+        facts, message = core.models.check_model(rows.T, facts)
+        check(message, f"model {name!r}")
+        self.__setstate__((rows, facts, str(name)))
+
+    @classmethod
+    def _checked(cls, rows: Floats, facts: Floats, name: str) -> Model:
+        model = object.__new__(cls)
+        model.__setstate__((rows, facts, name))
+        return model
+
+    def __getstate__(self) -> tuple[Floats, Floats, str]:
+        return self._rows, self._facts, self._name
+
+    def __setstate__(self, state: tuple[Floats, Floats, str]) -> None:
+        rows, facts, self._name = state
+        self._rows = np.frombuffer(rows.tobytes()).reshape(-1, 6)
+        self._facts = np.frombuffer(facts.tobytes())
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def radius_km(self) -> float:
+        """The radius at depth 0."""
+        return float(self._facts[_RADIUS])
+
+    @property
+    def depth_km(self) -> Floats:
+        return self._rows[:, 0]
+
+    @property
+    def vp_km_s(self) -> Floats:
+        return self._rows[:, 1]
+
+    @property
+    def vs_km_s(self) -> Floats:
+        return self._rows[:, 2]
+
+    @property
+    def density_g_cm3(self) -> Floats:
+        """0 where the model gives none."""
+        return self._rows[:, 3]
+
+    @property
+    def core_depth_km(self) -> float | None:
+        """The depth of the top of the core, or None if there is none."""
+        depth = float(self._facts[_OUTER_CORE])
+        return depth if depth < self.radius_km else None
+
+    @property
+    def bottom_depth_km(self) -> float:
+        """The depth of the last row."""
+        return float(self._rows[-1, 0])
+
+    def velocity(self, wave: str, depth_km: ArrayLike) -> Floats:
+        """The velocity of "P" or "S" in km/s. On a discontinuity it is that just below."""
+        if wave not in ("P", "S"):
+            raise RefrayError(f"wave is {wave!r}; it must be 'P' or 'S'")
+        depth = as_floats(depth_km, "depth_km")
+        check_depths(self, depth, "depth_km")
+        if depth.size == 0:
+            return depth.copy()
+        found = core.models.velocities(self._rows.T, self._facts, 1 + (wave == "S"), depth.ravel())
+        velocity: Floats = np.where(np.isnan(depth), np.nan, found.reshape(depth.shape))[()]
+        return velocity
+
+    def __eq__(self, other: Any) -> bool:
+        """Whether the numbers are the same, whatever the names."""
+        if not isinstance(other, Model):
+            return NotImplemented
+        return self is other or self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+    def _content(self) -> bytes:
+        return self._rows.tobytes() + self._facts.tobytes()
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {len(self._rows)} rows, radius {self.radius_km:g} km>"
+
+
+def depth_range_km(model: Model) -> tuple[float, float]:
+    """The least and the greatest depth of a source or a receiver."""
+    return float(model.depth_km[0]) - HEADROOM_KM, model.bottom_depth_km
+
+
+def check_depths(model: Model, depth: Floats, name: str) -> None:
+    """Refuse a depth outside the planet. NaN is a missing value, and passes."""
+    least, most = depth_range_km(model)
+    if depth.size == 0 or not (
+        np.fmin.reduce(depth, axis=None) < least or np.fmax.reduce(depth, axis=None) > most
+    ):
+        return
+    value = float(depth[(depth < least) | (depth > most)].flat[0])
+    advice = "depths are in km, positive downward"
+    if least <= value / 1000 <= most and abs(value) > min(most, 100):
+        advice = f"if it is in metres, give {value / 1000:.10g}"
+    raise RefrayError(
+        f"{name} {value:.10g} is outside model {model.name!r}, "
+        f"which takes depths from {least:g} to {most:g} km; {advice}"
+    )

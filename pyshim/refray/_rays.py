@@ -1,0 +1,258 @@
+"""Reference rays: times, arrivals and paths for arrays of queries."""
+
+from __future__ import annotations
+
+import os
+import threading
+import weakref
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from refray._engine import check, core
+from refray._errors import RefrayError
+from refray._model import Model, check_depths
+from refray._model_files import find_model
+from refray._numbers import Floats, as_floats, as_positive
+from refray._results import QUERY_COLUMN, TABLE_WIDTH, Arrivals, MeasuredError, Paths
+from refray._threads import map_blocks, run_blocks
+
+Handles = NDArray[np.longlong]
+
+# Queries for one call of Fortran: milliseconds of work, so that Ctrl-C is heard and threads share.
+_TIMES_BLOCK = 65536
+_ARRIVALS_BLOCK = 16384
+_POINTS_BLOCK = 250_000
+_FEW_QUERIES = 16
+_MAX_POINTS = 1_000_000_000
+
+# Held while Fortran adds to a reference set. A fork waits for it, so no child gets half a curve.
+_growing = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_growing.acquire, after_in_parent=_growing.release, after_in_child=_growing.release
+    )
+
+
+def load(
+    model: str | os.PathLike[str] | Model,
+    *,
+    radius_km: float | None = None,
+    tolerance_km: float = 0.01,
+) -> ReferenceRays:
+    """The reference rays of a model.
+
+    Parameters
+    ----------
+    model
+        "ak135", "iasp91", "prem", "jb" or "jb-comer"; a .tvel or .nd file; or a `Model`.
+    radius_km
+        The planet's radius, for a file that stops short of the centre.
+    tolerance_km
+        How far off a point of a path may be. Times are good to a tenth of it, in seconds.
+
+    Examples
+    --------
+    >>> import refray
+    >>> print(refray.load("ak135").times("P", [30, 60, 120], depth_km=33).round(2))
+    [365.5  603.27    nan]
+    """
+    return ReferenceRays(find_model(model, radius_km), tolerance_km)
+
+
+class ReferenceRays:
+    """A model's reference rays, from `load`. They are traced when a query first needs them.
+
+    One object may be shared by threads, pickled, or used after a fork.
+    """
+
+    def __init__(self, model: Model, tolerance_km: float = 0.01) -> None:
+        if not isinstance(model, Model):
+            raise RefrayError(f"{model!r:.60} is not a refray.Model; refray.load takes names")
+        self._model = model
+        self._tolerance_km = as_positive(tolerance_km, "tolerance_km")
+        self._set, message = core.rays.open_set(model._rows.T, model._facts, self._tolerance_km)
+        check(message, f"model {model.name!r}")
+        self._phases: dict[str, int] = {}
+        # At exit a daemon thread may still be inside Fortran, so the memory is left to the system.
+        weakref.finalize(self, _close, self._set, self._phases).atexit = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReferenceRays, (self._model, self._tolerance_km)
+
+    def __repr__(self) -> str:
+        return f"<ReferenceRays of {self._model.name!r}, to {self._tolerance_km:g} km>"
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def tolerance_km(self) -> float:
+        return self._tolerance_km
+
+    def times(
+        self,
+        phase: str | Iterable[str],
+        distance_deg: ArrayLike,
+        depth_km: ArrayLike = 0,
+        receiver_depth_km: ArrayLike = 0,
+    ) -> Floats:
+        """The earliest time in seconds of a phase, or of any in a list; NaN where there is none.
+
+        The three arrays are broadcast, and the result has their shape. Any distance is brought
+        into 0 to 180 degrees. A NaN among the inputs gives NaN.
+        """
+        phases = self._handles(_phase_names(phase))
+        shape, columns = self._queries(distance_deg, depth_km, receiver_depth_km)
+        times = np.empty(shape)
+        flat = times.reshape(-1)
+
+        def work(part: slice) -> None:
+            distance, source, receiver = _cut(columns, part)
+            self._prepare(phases, source, receiver)
+            core.rays.times(self._set, phases, distance, source, receiver, flat[part])
+
+        run_blocks(work, flat.size, _TIMES_BLOCK)
+        return times[()]
+
+    def arrivals(
+        self,
+        phase: str | Iterable[str],
+        distance_deg: ArrayLike,
+        depth_km: ArrayLike = 0,
+        receiver_depth_km: ArrayLike = 0,
+        first: bool = False,
+    ) -> Arrivals:
+        """Every arrival of the phases, ordered by query and then by time.
+
+        The arguments are those of `times`. With `first`, each query keeps only its earliest.
+        """
+        names = _phase_names(phase)
+        phases = self._handles(names)
+        shape, columns = self._queries(distance_deg, depth_km, receiver_depth_km)
+
+        def work(part: slice) -> list[Floats]:
+            self._prepare(phases, *_cut(columns, part)[1:])
+            tables = []
+            capacity = 0
+            while count := part.stop - part.start:
+                capacity = count if first else max(2 * capacity, count + count // 4 + 32)
+                table = np.empty((capacity, TABLE_WIDTH))
+                done, filled = core.rays.arrivals(
+                    self._set, phases, *_cut(columns, part), count, bool(first), table.T
+                )
+                table[:filled, QUERY_COLUMN] += part.start
+                tables.append(table[:filled])
+                part = slice(part.start + done, part.stop)
+            return tables
+
+        blocks = map_blocks(work, int(np.prod(shape)), _ARRIVALS_BLOCK)
+        table = np.concatenate([np.empty((0, TABLE_WIDTH)), *(t for ts in blocks for t in ts)])
+        return Arrivals(table, names, self._model, self._tolerance_km)
+
+    def paths(self, arrivals: Arrivals, step_km: float = 50) -> Paths:
+        """Each arrival's path: a point every `step_km` along the ray from the source, and its end."""
+        if not isinstance(arrivals, Arrivals):
+            raise RefrayError(f"paths takes the result of arrivals, not {arrivals!r:.60}")
+        if arrivals._model != self._model or arrivals._tolerance_km != self._tolerance_km:
+            raise RefrayError(
+                f"these arrivals are of model {arrivals._model.name!r} at "
+                f"{arrivals._tolerance_km:g} km, not of {self!r}; use the rays that made them"
+            )
+        step = as_positive(step_km, "step_km")
+        offsets = np.zeros(len(arrivals) + 1, dtype=np.longlong)
+        if len(arrivals):
+            counts = core.rays.count_points(arrivals.length_km, step)
+            if not counts.sum() <= _MAX_POINTS:
+                raise RefrayError(
+                    f"step_km={step:g} gives {counts.sum():.3g} points, and the limit is "
+                    f"{_MAX_POINTS:.0e}; take a longer step, or fewer arrivals at a time"
+                )
+            offsets[1:] = np.cumsum(counts)
+        phases = self._handles(arrivals._names)
+        points = [np.empty(offsets[-1]) for _ in range(4)]
+
+        def work(part: slice) -> None:
+            these = arrivals[part]
+            self._prepare(phases, these.depth_km, these.receiver_depth_km)
+            ends = offsets[part.start : part.stop + 1]
+            outputs = (column[ends[0] : ends[-1]] for column in points)
+            core.rays.paths(self._set, phases, these._table.T, step, ends, *outputs)
+
+        block = _POINTS_BLOCK * len(arrivals) // max(int(offsets[-1]), 1)
+        run_blocks(work, len(arrivals), min(max(block, 1), _ARRIVALS_BLOCK))
+        return Paths(offsets.view(np.int64), *points)
+
+    def measure_error(self) -> MeasuredError:
+        """Trace some 600 new P and S rays, and report how far interpolation is from them.
+
+        The rays run from sea level and back, through every branch above the core. Each one's time
+        and path are compared with the arrival that is interpolated for its distance.
+        """
+        with _growing:
+            position, time, count, message = core.rays.measure(self._set)
+        check(message, f"model {self._model.name!r}")
+        return MeasuredError(position, time, count)
+
+    def _handles(self, names: tuple[str, ...]) -> Handles:
+        with _growing:
+            for name in names:
+                if name not in self._phases:
+                    text = name.encode("ascii", "backslashreplace").replace(b"\0", b"?")
+                    handle, message = core.rays.open_phase(self._set, text)
+                    check(message)
+                    self._phases[name] = handle
+        return np.array([self._phases[name] for name in names], dtype=np.longlong)
+
+    def _queries(
+        self, distance_deg: ArrayLike, depth_km: ArrayLike, receiver_depth_km: ArrayLike
+    ) -> tuple[tuple[int, ...], list[Floats]]:
+        """The broadcast shape, and the three inputs as flat arrays of that size or of size 1."""
+        distance = as_floats(distance_deg, "distance_deg")
+        source = as_floats(depth_km, "depth_km")
+        receiver = as_floats(receiver_depth_km, "receiver_depth_km")
+        try:
+            shape = np.broadcast(distance, source, receiver).shape
+        except ValueError:
+            raise RefrayError(
+                f"the shapes of distance_deg {distance.shape}, depth_km {source.shape} and "
+                f"receiver_depth_km {receiver.shape} cannot be broadcast together"
+            ) from None
+        check_depths(self._model, source, "depth_km")
+        check_depths(self._model, receiver, "receiver_depth_km")
+        if np.isinf(distance).any():
+            raise RefrayError("distance_deg holds an infinity; use NaN for a missing value")
+        return shape, [
+            (a if a.size == 1 or a.shape == shape else np.broadcast_to(a, shape)).ravel()
+            for a in (distance, source, receiver)
+        ]
+
+    def _prepare(self, phases: Handles, source: Floats, receiver: Floats) -> None:
+        """Have Fortran build what these depths need. Every query must come after this."""
+        count = max(source.size, receiver.size)
+        if count > _FEW_QUERIES:
+            chosen, kept = core.rays.distinct(self._set, source, receiver, count)
+            source, receiver = _cut([source, receiver], chosen[:kept] - 1)
+        with _growing:
+            message = core.rays.prepare(self._set, phases, source, receiver)
+        check(message, f"model {self._model.name!r}")
+
+
+def _cut(columns: list[Floats], part: slice | NDArray[np.intc]) -> list[Floats]:
+    return [column if column.size == 1 else column[part] for column in columns]
+
+
+def _phase_names(phase: str | Iterable[str]) -> tuple[str, ...]:
+    names = [phase] if isinstance(phase, str) or not isinstance(phase, Iterable) else list(phase)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise RefrayError(f"phase must be a name or a list of names, not {phase!r:.60}")
+    return tuple(dict.fromkeys(name.strip() for name in names))
+
+
+def _close(reference_set: int, phases: dict[str, int]) -> None:
+    for handle in phases.values():
+        core.rays.close_phase(handle)
+    core.rays.close_set(reference_set)

@@ -1,0 +1,152 @@
+"""What the reference rays answer with: arrivals, paths and their own error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from refray._model import Model
+from refray._numbers import Floats
+
+# The columns of the table that Fortran fills, as in fortran/bindings/flat_arrivals.f90.
+_FIELDS = (
+    *("query", "phase", "route", "exact_p", "time_s", "slowness_s_deg", "takeoff_deg"),
+    *("incidence_deg", "length_km", "max_depth_km", "dtdz_s_km", "distance_deg"),
+    *("travelled_deg", "depth_km", "receiver_depth_km"),
+)
+TABLE_WIDTH = len(_FIELDS)
+QUERY_COLUMN = _FIELDS.index("query")
+
+_PRINTED = {
+    "query": "d",
+    "phase": "s",
+    "distance_deg": ".3f",
+    "depth_km": ".2f",
+    "time_s": ".3f",
+    "slowness_s_deg": ".4f",
+    "takeoff_deg": ".2f",
+    "incidence_deg": ".2f",
+    "length_km": ".2f",
+    "max_depth_km": ".2f",
+}
+_MOST_PRINTED_ROWS = 60
+
+
+class _Column:
+    """A read-only view of one column of the table."""
+
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._index = _FIELDS.index(name)
+
+    def __get__(self, arrivals: Arrivals | None, owner: type) -> Floats:
+        if arrivals is None:
+            return self  # type: ignore[return-value]
+        return arrivals._table[:, self._index]
+
+
+class Arrivals:
+    """Equally long, read-only arrays with an element for each arrival.
+
+    `ReferenceRays.arrivals` makes them. Any NumPy index or mask picks out another `Arrivals`.
+    """
+
+    __slots__ = ("_model", "_names", "_phase", "_query", "_table", "_tolerance_km")
+
+    time_s = _Column("The travel time.")
+    slowness_s_deg = _Column("The ray parameter.")
+    takeoff_deg = _Column("The angle at the source, from the downward vertical.")
+    incidence_deg = _Column("The angle at the receiver, from the upward vertical.")
+    length_km = _Column("The length of the path.")
+    max_depth_km = _Column("The depth of the path's deepest point.")
+    dtdz_s_km = _Column("The change of the time with the source's depth.")
+    distance_deg = _Column("The distance asked for, brought into 0 to 180.")
+    travelled_deg = _Column("The angle that the ray sweeps; over 180 if it goes the long way.")
+    depth_km = _Column("The source's depth.")
+    receiver_depth_km = _Column("The receiver's depth.")
+
+    def __init__(
+        self, table: Floats, names: tuple[str, ...], model: Model, tolerance_km: float
+    ) -> None:
+        table.flags.writeable = False
+        self._table = table
+        self._names = names
+        self._model = model
+        self._tolerance_km = tolerance_km
+        self._query: NDArray[np.intp] | None = None
+        self._phase: NDArray[np.str_] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Arrivals, (self._table, self._names, self._model, self._tolerance_km)
+
+    @property
+    def query(self) -> NDArray[np.intp]:
+        """The index of the query in the flattened, broadcast inputs."""
+        if self._query is None:
+            self._query = self._table[:, QUERY_COLUMN].astype(np.intp)
+            self._query.flags.writeable = False
+        return self._query
+
+    @property
+    def phase(self) -> NDArray[np.str_]:
+        """The name that was asked for."""
+        if self._phase is None:
+            numbers = self._table[:, _FIELDS.index("phase")].astype(np.intp)
+            self._phase = np.array(self._names, dtype=np.str_)[numbers]
+            self._phase.flags.writeable = False
+        return self._phase
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __getitem__(self, index: Any) -> Arrivals:
+        if isinstance(index, tuple):
+            index = np.arange(len(self))[index]
+        table = np.ascontiguousarray(self._table[index].reshape(-1, TABLE_WIDTH))
+        return Arrivals(table, self._names, self._model, self._tolerance_km)
+
+    def __iter__(self) -> Iterator[Arrivals]:
+        return (self[i] for i in range(len(self)))
+
+    def __repr__(self) -> str:
+        half = _MOST_PRINTED_ROWS // 2
+        cut = len(self) > _MOST_PRINTED_ROWS
+        shown = self[np.r_[:half, -half:0]] if cut else self
+        columns = [
+            [name, *(format(value, style) for value in getattr(shown, name).tolist())]
+            for name, style in _PRINTED.items()
+        ]
+        widths = [max(map(len, column)) for column in columns]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
+        if cut:
+            lines.insert(1 + half, f"... {len(self) - 2 * half} more arrivals ...")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Points along rays, from source to receiver. Path k is `offsets[k]:offsets[k + 1]`."""
+
+    offsets: NDArray[np.int64]
+    length_km: Floats  #: along the ray
+    distance_deg: Floats  #: the angle swept since the source
+    depth_km: Floats
+    time_s: Floats
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+
+@dataclass(frozen=True)
+class MeasuredError:
+    """The worst differences between traced rays and interpolated ones."""
+
+    position_km: float
+    time_s: float
+    rays: int  #: how many were traced
