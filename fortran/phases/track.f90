@@ -9,6 +9,7 @@ module refray_track
    use refray_route, only: route_t, step_t, find_bottom, descend, ascend, dive, glide, at_source, at_receiver
    use refray_shells, only: shell_t, shell_eta
    use refray_slices, only: slice_at
+   use refray_steep_legs, only: steep_run_t, place_steep_legs, run_length, kept_cells
    implicit none (type, external)
    private
    public :: knot_t, track_t, lay_track, lay_step, piece_cubics
@@ -29,6 +30,7 @@ module refray_track
    end type track_t
 
    real(dp), parameter :: summed(4) = [1, 1, 1, 0]  !! the lanes that add up along a ray
+   real(dp), parameter :: upright(4) = 1 - summed
    real(dp), parameter :: mirrored(4) = [1, 1, 1, -1]  !! what going up in place of down does to the slopes
 
 contains
@@ -202,18 +204,68 @@ contains
       integer, intent(in) :: wave, first, last
       real(dp), intent(in) :: p, z_end
       type(knots_t), intent(inout) :: descent
-      integer :: k
+      type(steep_run_t) :: run
+      integer :: k, start, count, done
 
-      do k = first, last
-         associate (shell => set%stack%shell(k, wave))
-            if (shell%ball) then
-               call cross_ball(shell, p, z_end, set%tolerance, descent)
-            else
-               call cross_shell(shell, set%fan(:, k, wave), p, min(z_end, shell%z_bottom), descent)
+      do start = first, last, run_length
+         count = min(last - start + 1, run_length)
+         call place_steep_legs(set%steep(wave), p, start, count, run)
+         if (descent%knot(descent%n)%f(lane_depth) > set%stack%depth(start - 1)) run%cell(1) = -1
+         if (z_end < set%stack%depth(start + count - 1)) run%cell(count) = -1
+         done = 0
+         do while (done < count)
+            k = start + done
+            if (run%cell(done + 1) >= 0) then
+               call reserve(descent, count)
+               call cross_steep(set%steep(wave)%cubic(:, :, :, start:), set%steep(wave)%rate(:, :, start:), p, &
+                                run, count, done, descent%n, descent%knot)
+               cycle
             end if
-         end associate
+            associate (shell => set%stack%shell(k, wave))
+               if (shell%ball) then
+                  call cross_ball(shell, p, z_end, set%tolerance, descent)
+               else
+                  call cross_shell(shell, set%fan(:, k, wave), p, min(z_end, shell%z_bottom), descent)
+               end if
+            end associate
+            done = done + 1
+         end do
       end do
    end subroutine go_down
+
+   !> Add a knot for each leg of a run after the first `done`, up to the first that is not steep.
+   pure subroutine cross_steep(cubic, rate, p, run, count, done, n, knot)
+      integer, intent(in) :: count
+      real(dp), intent(in) :: cubic(4, 0:3, 0:kept_cells - 1, count), rate(4, 2, count), p
+      type(steep_run_t), intent(in) :: run
+      integer, intent(inout) :: done, n
+      type(knot_t), intent(inout), contiguous :: knot(:)
+      real(dp) :: f(4), factor(4), fixed(4), x
+      integer :: i, j, cell, lane
+
+      factor = [p, 1.0_dp, 1.0_dp, 1.0_dp]
+      fixed = factor*summed
+      f = knot(n)%f
+      j = n
+      do i = done + 1, count
+         cell = run%cell(i)
+         if (cell < 0) exit
+         x = run%offset(i)
+         !GCC$ unroll 1
+         !GCC$ ivdep
+         do lane = 1, 4
+            f(lane) = summed(lane)*f(lane) + factor(lane)*(cubic(lane, 0, cell, i) + x*(cubic(lane, 1, cell, i) &
+                                                           + x*(cubic(lane, 2, cell, i) + x*cubic(lane, 3, cell, i))))
+            knot(j)%leaving(lane) = rate(lane, 1, i)*(fixed(lane) + upright(lane)*run%q_top(i))
+            knot(j + 1)%arriving(lane) = rate(lane, 2, i)*(fixed(lane) + upright(lane)*run%q_bottom(i))
+            knot(j + 1)%f(lane) = f(lane)
+         end do
+         j = j + 1
+      end do
+      knot(j)%leaving = knot(j)%arriving
+      done = i - 1
+      n = j
+   end subroutine cross_steep
 
    !> Eq. 6 for a descending ray: the derivatives of the lanes with respect to path length.
    pure function slopes_at(shell, p, q, depth) result(slope)

@@ -6,6 +6,7 @@ module refray_reference_set
    use refray_shells, only: stack_t, build_stack
    use refray_slices, only: slices_t, cut_slices
    use refray_status, only: status_t, failure, failed, text_of, status_bad_argument
+   use refray_steep_legs, only: steep_legs_t, new_steep_legs, add_steep_legs
    implicit none (type, external)
    private
    public :: reference_set_t, new_reference_set, trace_shell, default_tolerance
@@ -17,6 +18,7 @@ module refray_reference_set
       type(stack_t) :: stack
       type(slices_t) :: slices
       type(fan_t), allocatable :: fan(:, :, :)  !! (kind, shell, wave)
+      type(steep_legs_t) :: steep(2)  !! by wave
    end type reference_set_t
 
 contains
@@ -27,6 +29,7 @@ contains
       type(reference_set_t), intent(out) :: set
       type(status_t), intent(out) :: status
       real(dp), parameter :: finest = 1.0e-8_dp, coarsest = 10
+      integer :: wave
 
       if (.not. (tolerance >= finest*model%radius .and. tolerance <= coarsest)) then
          status = failure(status_bad_argument, "the tolerance is "//trim(text_of(tolerance))// &
@@ -39,6 +42,9 @@ contains
       if (failed(status)) return
       set%slices = cut_slices(set%stack)
       allocate (set%fan(crossing:turning, set%stack%n, 2))
+      do wave = 1, 2
+         set%steep(wave) = new_steep_legs(set%stack%shell(:, wave))
+      end do
    end subroutine new_reference_set
 
    !> Trace a shell's fans, unless that is done. Nothing that is already in the set moves or changes.
@@ -61,6 +67,7 @@ contains
             grazing(lane_depth) = shell%z_bottom - shell%z_top
             fan(turning)%node(:, 1, fan(turning)%pieces, fan(turning)%cells) = grazing
          end associate
+         call add_steep_legs(set%steep(wave), k, shell, fan(crossing))
       end associate
    end subroutine trace_shell
 
