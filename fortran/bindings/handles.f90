@@ -1,14 +1,15 @@
 !> Objects that outlive a call from another language, which holds them by their addresses.
 module refray_handles
    use, intrinsic :: iso_c_binding, only: c_ptr, c_null_ptr, c_loc, c_f_pointer, c_intptr_t, c_long_long
+   use refray_arrivals, only: arrival_list_t
    use refray_phase, only: phase_t, phase_link_t
    use refray_reference_set, only: reference_set_t
    implicit none (type, external)
    private
-   public :: handle_of, set_at, phases_at
+   public :: handle_of, set_at, phases_at, list_at
 
    interface handle_of
-      module procedure handle_of_set, handle_of_phase
+      module procedure handle_of_set, handle_of_phase, handle_of_list
    end interface handle_of
 
 contains
@@ -25,6 +26,12 @@ contains
       handle = transfer(c_loc(phase), 0_c_intptr_t)
    end function handle_of_phase
 
+   integer(c_long_long) function handle_of_list(list) result(handle)
+      type(arrival_list_t), intent(in), pointer :: list
+
+      handle = transfer(c_loc(list), 0_c_intptr_t)
+   end function handle_of_list
+
    type(c_ptr) function address(handle)
       integer(c_long_long), intent(in) :: handle
 
@@ -37,6 +44,13 @@ contains
 
       call c_f_pointer(address(handle), set)
    end function set_at
+
+   function list_at(handle) result(list)
+      integer(c_long_long), intent(in) :: handle
+      type(arrival_list_t), pointer :: list
+
+      call c_f_pointer(address(handle), list)
+   end function list_at
 
    function phases_at(handles) result(phases)
       integer(c_long_long), intent(in) :: handles(:)

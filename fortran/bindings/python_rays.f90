@@ -6,7 +6,7 @@ module rays
    implicit none (type, external)
    private
    public :: open_set, close_set, open_phase, close_phase, distinct, prepare, measure, times, arrivals
-   public :: count_points, paths
+   public :: take_arrivals, close_list, count_points, paths
 
 contains
 
@@ -70,7 +70,7 @@ contains
 
    subroutine distinct(set, ns, source, nr, receiver, n, chosen, count)
       use refray_handles, only: set_at
-      use refray_phase, only: distinct_queries
+      use refray_queries, only: distinct_queries
       use refray_reference_set, only: reference_set_t
       !f2py threadsafe
       !f2py intent(hide) ns, nr
@@ -144,23 +144,55 @@ contains
       call earliest_times(set_at(set), phases_at(phases), distance, source, receiver, time)
    end subroutine times
 
-   !> Fill a table of `refray_flat_arrivals` with the arrivals of as many of the n queries as it holds.
-   subroutine arrivals(set, np, phases, nd, distance, ns, source, nr, receiver, n, first_only, capacity, width, &
-                       table, queries_done, count)
-      use refray_flat_arrivals, only: tabulate_arrivals
-      use refray_handles, only: set_at, phases_at
+   !> Find the arrivals, and keep them in a list until `take_arrivals` has made room for them.
+   subroutine arrivals(set, np, phases, nd, distance, ns, source, nr, receiver, first_only, list, count)
+      use refray_arrivals, only: arrival_list_t, find_arrivals
+      use refray_handles, only: handle_of, list_at, set_at, phases_at
       !f2py threadsafe
-      !f2py intent(hide) np, nd, ns, nr, capacity, width
-      integer, intent(in) :: np, nd, ns, nr, n, capacity, width
+      !f2py intent(hide) np, nd, ns, nr
+      integer, intent(in) :: np, nd, ns, nr
       integer(c_long_long), intent(in) :: set, phases(np)
       real(c_double), intent(in) :: distance(nd), source(ns), receiver(nr)
       logical, intent(in) :: first_only
-      real(c_double), intent(inout) :: table(width, capacity)
-      integer, intent(out) :: queries_done, count
+      integer(c_long_long), intent(inout) :: list(1)  !! 0 to make a new one, which `close_list` must free
+      integer, intent(out) :: count
+      type(arrival_list_t), pointer :: found
 
-      call tabulate_arrivals(set_at(set), phases_at(phases), distance, source, receiver, n, first_only, table, &
-                             queries_done, count)
+      if (list(1) == 0) then
+         allocate (found)
+         list(1) = handle_of(found)
+      end if
+      found => list_at(list(1))
+      call find_arrivals(set_at(set), phases_at(phases), distance, source, receiver, first_only, found)
+      count = found%n
    end subroutine arrivals
+
+   !> Copy a list into a table of `refray_flat_arrivals`.
+   subroutine take_arrivals(list, nd, distance, first_query, n, width, table)
+      use refray_arrivals, only: arrival_list_t
+      use refray_flat_arrivals, only: tabulate_arrivals
+      use refray_handles, only: list_at
+      !f2py threadsafe
+      !f2py intent(hide) nd, n, width
+      integer(c_long_long), intent(in) :: list
+      integer, intent(in) :: nd, n, width
+      real(c_double), intent(in) :: distance(nd), first_query
+      real(c_double), intent(inout) :: table(n, width)
+      type(arrival_list_t), pointer :: found
+
+      found => list_at(list)
+      call tabulate_arrivals(found%arrival(:n), distance, first_query, table)
+   end subroutine take_arrivals
+
+   subroutine close_list(list)
+      use refray_arrivals, only: arrival_list_t
+      use refray_handles, only: list_at
+      integer(c_long_long), intent(in) :: list
+      type(arrival_list_t), pointer :: old
+
+      old => list_at(list)
+      deallocate (old)
+   end subroutine close_list
 
    subroutine count_points(n, length, step, count)
       use refray_paths, only: point_count
@@ -180,7 +212,7 @@ contains
       !f2py intent(hide) np, n, width, m
       integer, intent(in) :: np, n, width, m
       integer(c_long_long), intent(in) :: set, phases(np), offsets(n + 1)
-      real(c_double), intent(in) :: table(width, n), step
+      real(c_double), intent(in) :: table(n, width), step
       real(c_double), intent(inout) :: length(m), distance(m), depth(m), time(m)
 
       call tabulate_paths(set_at(set), phases_at(phases), table, step, int(offsets - offsets(1)), length, &

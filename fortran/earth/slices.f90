@@ -15,6 +15,7 @@ module refray_slices
       integer :: n = 0
       real(dp), allocatable :: depth(:), per_km(:)
       integer, allocatable :: shell(:)
+      real(dp) :: sea_level = 0  !! the depth of the stack's boundary there: 0, to within the thinnest layer
       real(dp) :: buckets_per_km = 0
       integer, allocatable :: first(:)  !! (0:buckets): no depth in a bucket lies in an earlier slice
    end type slices_t
@@ -27,6 +28,7 @@ contains
 
       parts = ceiling(min((stack%depth(1:) - stack%depth(:stack%n - 1))/stack%radius, 1.0_dp)*slices_per_radius)
       slices%n = sum(parts)
+      slices%sea_level = stack%depth(stack%sea_level)
       allocate (slices%depth(0:slices%n), slices%shell(slices%n), slices%first(0:buckets + 1))
       j = 0
       do k = 1, stack%n

@@ -4,7 +4,7 @@ module refray_cubics
    implicit none (type, external)
    private
    public :: cubic_value, cubic_slope, cubic_through, cubic_turns, cubic_range, cubic_slope_range, cubic_root
-   public :: cubic_points
+   public :: parabola_root, cubic_points
 
    !> Where `cubic_through` takes its values: the Chebyshev-Lobatto points of 0..1.
    real(dp), parameter :: cubic_points(4) = [0.0_dp, 0.25_dp, 0.75_dp, 1.0_dp]
@@ -85,6 +85,16 @@ contains
       span = [minval(f), maxval(f)]
    end function cubic_slope_range
 
+   !> The root on 0..1 of the parabola f0 + rise x + bend x (x - 1), which changes sign there.
+   pure real(dp) function parabola_root(f0, rise, bend) result(x)
+      real(dp), intent(in) :: f0, rise, bend
+      real(dp) :: slope
+
+      slope = rise - bend
+      x = -2*f0/(slope + sign(sqrt(max(slope**2 - 4*bend*f0, 0.0_dp)) + 1.0e-200_dp, rise))
+      x = min(max(x, 0.0_dp), 1.0_dp)
+   end function parabola_root
+
    !> The root between a and b of a cubic that is monotonic there and has the end values fa and fb.
    !>
    !> The first guess is the root of a parabola, which stays good where the slope vanishes at one end.
@@ -92,14 +102,10 @@ contains
    pure real(dp) function cubic_root(c, a, b, fa, fb) result(x)
       real(dp), intent(in) :: c(0:3), a, b, fa, fb
       real(dp), parameter :: last_step = 1.0e-5_dp  ! the error after such a step is about its square
-      real(dp) :: low, high, bend, slope, divisor, f, step
+      real(dp) :: low, high, slope, f, step
       integer :: iteration
 
-      bend = (c(2) + 1.5_dp*c(3)*(a + b))*(b - a)**2
-      slope = fb - fa - bend
-      divisor = slope + sign(sqrt(max(slope**2 - 4*bend*fa, 0.0_dp)), fb - fa)
-      x = a
-      if (abs(divisor) > 0) x = a + (b - a)*min(max(-2*fa/divisor, 0.0_dp), 1.0_dp)
+      x = a + (b - a)*parabola_root(fa, fb - fa, (c(2) + 1.5_dp*c(3)*(a + b))*(b - a)**2)
       low = a
       high = b
       do iteration = 1, 60

@@ -43,11 +43,13 @@ module refray_curve
       logical :: monotonic = .false.  !! true of any route without a dive
       real(dp) :: longest_glide = 0
       real(dp) :: slack = 0  !! radians; how far off the distance of a ray inside a cell may be
+      real(dp) :: slice_top = 0, slices_per_km = 0  !! of the source
       type(cell_t), allocatable :: cells(:)
       type(chart_t), allocatable :: charts(:)
 
       !> An index by distance: bin b lists entries first(b) to first(b + 1) - 1. An entry is a cell's number,
       !> positive if the cell is plain: charted, monotonic for every source, and not at the end of a branch.
+      !> Bin -1 is empty, and the entries are padded so that four can be read from any place.
       real(dp) :: least = huge(1.0_dp), most = -huge(1.0_dp), bins_per_radian = 0
       integer, allocatable :: first(:), entries(:)
    end type curve_t
@@ -98,16 +100,16 @@ contains
          high = int((min(cells%most, farthest) - curve%least)*curve%bins_per_radian)
       end associate
 
-      allocate (curve%first(0:bins + 1), next(0:bins), source=0)
+      allocate (curve%first(-1:bins + 1), next(0:bins), source=0)
       do i = 1, curve%n
          next(low(i):high(i)) = next(low(i):high(i)) + 1
       end do
-      curve%first(0) = 1
+      curve%first(:0) = 1
       do i = 0, bins
          curve%first(i + 1) = curve%first(i) + next(i)
       end do
-      allocate (curve%entries(curve%first(bins + 1) - 1))
-      next = curve%first(:bins)
+      allocate (curve%entries(curve%first(bins + 1) + 3), source=0)
+      next = curve%first(0:bins)
       do i = 1, curve%n
          curve%entries(next(low(i):high(i))) = merge(i, -i, plain(i))
          next(low(i):high(i)) = next(low(i):high(i)) + 1

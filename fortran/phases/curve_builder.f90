@@ -113,6 +113,8 @@ contains
       curve%monotonic = all(work%tally%dive_from == 0)
       curve%longest_glide = route%longest_glide
       curve%slack = 2*work%angle_miss
+      curve%slice_top = set%slices%depth(slices(source_end) - 1)
+      curve%slices_per_km = set%slices%per_km(slices(source_end))
       allocate (curve%cells(16), curve%charts(16), work%plain(16))
 
       do i = source_end, receiver_end

@@ -7,13 +7,14 @@ module refray_phase
    use refray_curve, only: curve_t
    use refray_curve_builder, only: build_curve
    use refray_phase_names, only: routes_of
+   use refray_queries, only: value_at
    use refray_reference_set, only: reference_set_t
    use refray_route, only: route_t, leaves_downward, arrives_upward
    use refray_slices, only: slices_t, slice_at
    use refray_status, only: status_t, failed
    implicit none (type, external)
    private
-   public :: phase_t, phase_link_t, new_phase, prepare_phase, find_slices, distinct_queries, value_at
+   public :: phase_t, phase_link_t, new_phase, prepare_phase, find_slices
 
    type :: curve_slot_t
       type(curve_t), allocatable :: curve
@@ -25,7 +26,6 @@ module refray_phase
 
    type, extends(route_t) :: mapped_route_t
       logical :: below(2) = .false.  !! whether the ray is below the source, and below the receiver, next to it
-      logical :: has_rays = .false.  !! on any curve built so far
       type(curve_row_t), allocatable :: receiver(:)  !! by slice, with 0 for sea level
    end type mapped_route_t
 
@@ -57,14 +57,6 @@ contains
       end do
    end subroutine new_phase
 
-   !> Element i of an array of queries, or its only element.
-   pure real(dp) function value_at(values, i)
-      real(dp), intent(in), contiguous :: values(:)
-      integer, intent(in) :: i
-
-      value_at = values(min(i, size(values)))
-   end function value_at
-
    !> The slices whose curve serves a source and a receiver. The first is 0 if there is none.
    pure function find_slices(slices, below, depth) result(found)
       type(slices_t), intent(in) :: slices
@@ -73,7 +65,7 @@ contains
       integer :: found(2)
 
       found = [slice_at(slices, depth(1), below(1)), 0]
-      if (abs(depth(2)) <= 0) return
+      if (abs(depth(2) - slices%sea_level) <= 0) return
       found(2) = slice_at(slices, depth(2), below(2))
       if (found(2) == 0) found(1) = 0
    end function find_slices
@@ -98,45 +90,11 @@ contains
                   allocate (curve)
                   call build_curve(set, route%route_t, slices, curve, status)
                   if (failed(status)) return
-                  if (curve%n > 0) route%has_rays = .true.
                   call move_alloc(curve, row%source(slices(1))%curve)
                end associate
             end do
          end associate
       end do
    end subroutine prepare_phase
-
-   !> A short list of queries whose curves serve all of them, for any phase. It changes nothing, so many
-   !> threads can draw up their lists at once.
-   pure subroutine distinct_queries(slices, source_depth, receiver_depth, chosen, count)
-      type(slices_t), intent(in) :: slices
-      real(dp), intent(in), contiguous :: source_depth(:), receiver_depth(:)  !! equally many, or one
-      integer, intent(out) :: chosen(:), count
-      integer, allocatable :: last_receiver(:)
-      integer :: i, source, receiver
-
-      allocate (last_receiver(0:2*slices%n + 1), source=-2)
-      count = 0
-      receiver = -1
-      do i = 1, max(size(source_depth), size(receiver_depth))
-         source = key_of(value_at(source_depth, i))
-         if (i <= size(receiver_depth)) receiver = merge(-1, key_of(receiver_depth(i)), abs(receiver_depth(i)) <= 0)
-         if (last_receiver(source) == receiver) cycle
-         last_receiver(source) = receiver
-         count = count + 1
-         chosen(count) = i
-      end do
-
-   contains
-
-      !> Depths with one key have the same slice above them, and the same below.
-      pure integer function key_of(depth) result(key)
-         real(dp), intent(in) :: depth
-
-         key = slice_at(slices, depth, .false.)
-         if (key > 0) key = 2*key + merge(1, 0, depth >= slices%depth(key))
-      end function key_of
-
-   end subroutine distinct_queries
 
 end module refray_phase

@@ -1,7 +1,7 @@
 !> An arrival's ray as a track: knots between which its angle, time and depth are cubics in path length.
 module refray_track
    use refray_kinds, only: dp
-   use refray_arrivals, only: arrival_t
+   use refray_arrival, only: arrival_t
    use refray_cubics, only: cubic_value
    use refray_fan, only: fan_t, lane_angle, lane_time, lane_length, lane_depth, turning
    use refray_legs, only: leg_t, find_leg, leg_station, leg_point, leg_fraction, radial

@@ -21,43 +21,62 @@ module refray_projection
    !> What `back_project` keeps for each cell.
    integer, parameter :: sum_of_anomaly = 1, sum_of_time = 2, sum_of_hits = 3, last_ray = 4, sum_count = 4
 
-   type :: workspace_t
-      type(circle_t) :: circle
+   integer, parameter :: rows_at_once = 4096
+
+   !> Goes through the rays of a survey. They are found a few thousand at a time.
+   type :: cursor_t
+      integer :: row = 0  !! of the ray in hand
+      integer :: done = 0, base = 0, next = 1  !! rows searched; the row before the last search; its next arrival
+      type(circle_t), allocatable :: circles(:)
       type(arrival_list_t) :: found
       type(track_t) :: track
       type(segments_t) :: segments
-   end type workspace_t
+   end type cursor_t
 
 contains
 
-   !> Find a row's ray. One of no length is no use, and counts as none.
-   pure subroutine find_ray(set, phases, flattening, row, work)
+   !> Move to the next row that has a ray, or to row 0 at the end. A ray of no length counts as none.
+   pure subroutine next_ray(set, phases, flattening, survey, at)
       type(reference_set_t), intent(in) :: set
       type(phase_link_t), intent(in) :: phases(:)
-      real(dp), intent(in) :: flattening, row(5)
-      type(workspace_t), intent(inout) :: work
+      real(dp), intent(in) :: flattening
+      real(dp), intent(in), contiguous :: survey(:, :)
+      type(cursor_t), intent(inout) :: at
+      integer :: i
 
-      work%circle = great_circle(row(1:2), row(4:5), flattening)
-      call find_arrivals(set, phases, work%circle%distance, [row(3), 0.0_dp], .true., work%found)
-      if (work%found%n == 0) return
-      if (work%found%arrival(1)%length <= 0) work%found%n = 0
-   end subroutine find_ray
+      at%row = 0
+      do
+         at%next = at%next + 1
+         if (at%next > at%found%n) then
+            if (at%done == size(survey, 2)) return
+            at%base = at%done
+            at%done = min(at%base + rows_at_once, size(survey, 2))
+            at%circles = [(great_circle(survey(1:2, i), survey(4:5, i), flattening), i=at%base + 1, at%done)]
+            call find_arrivals(set, phases, [at%circles%distance], [survey(3, at%base + 1:at%done)], [0.0_dp], &
+                               .true., at%found)
+            at%next = 0
+         else if (at%found%arrival(at%next)%length > 0) then
+            at%row = at%base + at%found%arrival(at%next)%query
+            return
+         end if
+      end do
+   end subroutine next_ray
 
-   pure subroutine cut_ray(set, phases, grid, row, work)
+   !> As `next_ray`, and cut that ray into its cells.
+   pure subroutine next_segments(set, phases, grid, survey, at)
       type(reference_set_t), intent(in) :: set
       type(phase_link_t), intent(in) :: phases(:)
       type(grid_t), intent(in) :: grid
-      real(dp), intent(in) :: row(5)
-      type(workspace_t), intent(inout) :: work
+      real(dp), intent(in), contiguous :: survey(:, :)
+      type(cursor_t), intent(inout) :: at
 
-      work%segments%n = 0
-      call find_ray(set, phases, grid%flattening, row, work)
-      if (work%found%n == 0) return
-      associate (arrival => work%found%arrival(1))
-         call lay_track(set, phases(arrival%phase)%phase%routes(arrival%route)%route_t, arrival, work%track)
+      call next_ray(set, phases, grid%flattening, survey, at)
+      if (at%row == 0) return
+      associate (arrival => at%found%arrival(at%next))
+         call lay_track(set, phases(arrival%phase)%phase%routes(arrival%route)%route_t, arrival, at%track)
+         call cut_segments(grid, at%circles(arrival%query), at%track, at%segments)
       end associate
-      call cut_segments(grid, work%circle, work%track, work%segments)
-   end subroutine cut_ray
+   end subroutine next_segments
 
    !> Which of the phases each row's ray belongs to, or 0.
    subroutine choose_rays(set, phases, flattening, survey, chosen)
@@ -66,13 +85,13 @@ contains
       real(dp), intent(in) :: flattening
       real(dp), intent(in), contiguous :: survey(:, :)
       integer, intent(out) :: chosen(:)
-      type(workspace_t) :: work
-      integer :: i
+      type(cursor_t) :: at
 
-      do i = 1, size(chosen)
-         call find_ray(set, phases, flattening, survey(:, i), work)
-         chosen(i) = 0
-         if (work%found%n > 0) chosen(i) = work%found%arrival(1)%phase
+      chosen = 0
+      do
+         call next_ray(set, phases, flattening, survey, at)
+         if (at%row == 0) exit
+         chosen(at%row) = at%found%arrival(at%next)%phase
       end do
    end subroutine choose_rays
 
@@ -87,17 +106,18 @@ contains
       type(grid_t), intent(in) :: grid
       real(dp), intent(in), contiguous :: survey(:, :), residual(:), weight(:)
       real(dp), intent(out) :: sums(sum_count, 0:grid%rows*grid%columns*grid%layers - 1)
-      type(workspace_t) :: work
+      type(cursor_t) :: at
       real(dp) :: anomaly
-      integer :: i, j
+      integer :: j
 
       sums = 0
-      do i = 1, size(residual)
-         call cut_ray(set, phases, grid, survey(:, i), work)
-         if (work%segments%n == 0) cycle
-         associate (cell => work%segments%cell, time => work%segments%time)
-            anomaly = -residual(i)/sum(time(:work%segments%n))
-            do j = 1, work%segments%n
+      do
+         call next_segments(set, phases, grid, survey, at)
+         if (at%row == 0) exit
+         if (at%segments%n == 0) cycle
+         associate (cell => at%segments%cell, time => at%segments%time, i => at%row)
+            anomaly = -residual(i)/sum(time(:at%segments%n))
+            do j = 1, at%segments%n
                associate (sum_of => sums(:, cell(j)))
                   sum_of(sum_of_anomaly) = sum_of(sum_of_anomaly) + weight(i)*time(j)*anomaly
                   sum_of(sum_of_time) = sum_of(sum_of_time) + weight(i)*time(j)
@@ -117,16 +137,19 @@ contains
       real(dp), intent(in), contiguous :: survey(:, :)
       real(dp), intent(in), contiguous :: anomaly(0:)  !! dv/v in each cell
       real(dp), intent(out) :: residual(:)
-      type(workspace_t) :: work
-      integer :: i, j
+      type(cursor_t) :: at
+      real(dp) :: total
+      integer :: j
 
       residual = ieee_value(1.0_dp, ieee_quiet_nan)
-      do i = 1, size(residual)
-         call cut_ray(set, phases, grid, survey(:, i), work)
-         if (work%found%n > 0) residual(i) = 0
-         do j = 1, work%segments%n
-            residual(i) = residual(i) - work%segments%time(j)*anomaly(work%segments%cell(j))
+      do
+         call next_segments(set, phases, grid, survey, at)
+         if (at%row == 0) exit
+         total = 0
+         do j = 1, at%segments%n
+            total = total - at%segments%time(j)*anomaly(at%segments%cell(j))
          end do
+         residual(at%row) = total
       end do
    end subroutine predict_residuals
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 import weakref
@@ -16,14 +17,14 @@ from refray._errors import RefrayError
 from refray._model import Model, check_depths
 from refray._model_files import find_model
 from refray._numbers import Floats, as_floats, as_positive
-from refray._results import QUERY_COLUMN, TABLE_WIDTH, Arrivals, MeasuredError, Paths
+from refray._results import TABLE_WIDTH, Arrivals, MeasuredError, Paths
 from refray._threads import map_blocks, run_blocks
 
 Handles = NDArray[np.longlong]
 
 # Queries for one call of Fortran: milliseconds of work, so that Ctrl-C is heard and threads share.
 _TIMES_BLOCK = 65536
-_ARRIVALS_BLOCK = 16384
+_ARRIVALS_BLOCK = 4096
 _POINTS_BLOCK = 250_000
 _FEW_QUERIES = 16
 _MAX_POINTS = 1_000_000_000
@@ -134,23 +135,27 @@ class ReferenceRays:
         phases = self._handles(names)
         shape, columns = self._queries(distance_deg, depth_km, receiver_depth_km)
 
-        def work(part: slice) -> list[Floats]:
-            self._prepare(phases, *_cut(columns, part)[1:])
-            tables = []
-            capacity = 0
-            while count := part.stop - part.start:
-                capacity = count if first else max(2 * capacity, count + count // 4 + 32)
-                table = np.empty((capacity, TABLE_WIDTH))
-                done, filled = core.rays.arrivals(
-                    self._set, phases, *_cut(columns, part), count, bool(first), table.T
-                )
-                table[:filled, QUERY_COLUMN] += part.start
-                tables.append(table[:filled])
-                part = slice(part.start + done, part.stop)
-            return tables
+        lists: dict[int, Handles] = {}  # Fortran's work space, for each thread
 
-        blocks = map_blocks(work, int(np.prod(shape)), _ARRIVALS_BLOCK)
-        table = np.concatenate([np.empty((0, TABLE_WIDTH)), *(t for ts in blocks for t in ts)])
+        def work(part: slice) -> Floats:
+            distance, source, receiver = _cut(columns, part)
+            self._prepare(phases, source, receiver)
+            found = lists.setdefault(threading.get_ident(), np.zeros(1, dtype=np.longlong))
+            count = core.rays.arrivals(
+                self._set, phases, distance, source, receiver, bool(first), found
+            )
+            table = np.empty((TABLE_WIDTH, count))
+            if count:
+                core.rays.take_arrivals(found[0], distance, part.start, table.T)
+            return table
+
+        try:
+            tables = list(map_blocks(work, math.prod(shape), _ARRIVALS_BLOCK))
+        finally:
+            for (handle,) in lists.values():
+                if handle:
+                    core.rays.close_list(handle)
+        table = tables[0] if len(tables) == 1 else np.hstack([np.empty((TABLE_WIDTH, 0)), *tables])
         return Arrivals(table, names, self._model, self._tolerance_km)
 
     def paths(self, arrivals: Arrivals, step_km: float = 50) -> Paths:
@@ -176,11 +181,11 @@ class ReferenceRays:
         points = [np.empty(offsets[-1]) for _ in range(4)]
 
         def work(part: slice) -> None:
-            these = arrivals[part]
-            self._prepare(phases, these.depth_km, these.receiver_depth_km)
+            table = np.ascontiguousarray(arrivals._table[:, part])
+            self._prepare(phases, arrivals.depth_km[part], arrivals.receiver_depth_km[part])
             ends = offsets[part.start : part.stop + 1]
             outputs = (column[ends[0] : ends[-1]] for column in points)
-            core.rays.paths(self._set, phases, these._table.T, step, ends, *outputs)
+            core.rays.paths(self._set, phases, table.T, step, ends, *outputs)
 
         block = _POINTS_BLOCK * len(arrivals) // max(int(offsets[-1]), 1)
         run_blocks(work, len(arrivals), min(max(block, 1), _ARRIVALS_BLOCK))

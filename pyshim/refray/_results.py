@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 from refray._model import Model
 from refray._numbers import Floats
 
-# The columns of the table that Fortran fills, as in fortran/bindings/flat_arrivals.f90.
+# The fields of the (field, arrival) table that Fortran fills, as in fortran/bindings/flat_arrivals.f90.
 _FIELDS = (
     *("query", "phase", "route", "exact_p", "time_s", "slowness_s_deg", "takeoff_deg"),
     *("incidence_deg", "length_km", "max_depth_km", "dtdz_s_km", "distance_deg"),
     *("travelled_deg", "depth_km", "receiver_depth_km"),
 )
 TABLE_WIDTH = len(_FIELDS)
-QUERY_COLUMN = _FIELDS.index("query")
 
 _PRINTED = {
     "query": "d",
@@ -36,8 +35,8 @@ _PRINTED = {
 _MOST_PRINTED_ROWS = 60
 
 
-class _Column:
-    """A read-only view of one column of the table."""
+class _Field:
+    """A read-only view of one field of the table."""
 
     def __init__(self, doc: str) -> None:
         self.__doc__ = doc
@@ -48,7 +47,7 @@ class _Column:
     def __get__(self, arrivals: Arrivals | None, owner: type) -> Floats:
         if arrivals is None:
             return self  # type: ignore[return-value]
-        return arrivals._table[:, self._index]
+        return arrivals._table[self._index]
 
 
 class Arrivals:
@@ -59,17 +58,17 @@ class Arrivals:
 
     __slots__ = ("_model", "_names", "_phase", "_query", "_table", "_tolerance_km")
 
-    time_s = _Column("The travel time.")
-    slowness_s_deg = _Column("The ray parameter.")
-    takeoff_deg = _Column("The angle at the source, from the downward vertical.")
-    incidence_deg = _Column("The angle at the receiver, from the upward vertical.")
-    length_km = _Column("The length of the path.")
-    max_depth_km = _Column("The depth of the path's deepest point.")
-    dtdz_s_km = _Column("The change of the time with the source's depth.")
-    distance_deg = _Column("The distance asked for, brought into 0 to 180.")
-    travelled_deg = _Column("The angle that the ray sweeps; over 180 if it goes the long way.")
-    depth_km = _Column("The source's depth.")
-    receiver_depth_km = _Column("The receiver's depth.")
+    time_s = _Field("The travel time.")
+    slowness_s_deg = _Field("The ray parameter.")
+    takeoff_deg = _Field("The angle at the source, from the downward vertical.")
+    incidence_deg = _Field("The angle at the receiver, from the upward vertical.")
+    length_km = _Field("The length of the path.")
+    max_depth_km = _Field("The depth of the path's deepest point.")
+    dtdz_s_km = _Field("The change of the time with the source's depth.")
+    distance_deg = _Field("The distance asked for, brought into 0 to 180.")
+    travelled_deg = _Field("The angle that the ray sweeps; over 180 if it goes the long way.")
+    depth_km = _Field("The source's depth.")
+    receiver_depth_km = _Field("The receiver's depth.")
 
     def __init__(
         self, table: Floats, names: tuple[str, ...], model: Model, tolerance_km: float
@@ -89,7 +88,7 @@ class Arrivals:
     def query(self) -> NDArray[np.intp]:
         """The index of the query in the flattened, broadcast inputs."""
         if self._query is None:
-            self._query = self._table[:, QUERY_COLUMN].astype(np.intp)
+            self._query = self._table[_FIELDS.index("query")].astype(np.intp)
             self._query.flags.writeable = False
         return self._query
 
@@ -97,18 +96,18 @@ class Arrivals:
     def phase(self) -> NDArray[np.str_]:
         """The name that was asked for."""
         if self._phase is None:
-            numbers = self._table[:, _FIELDS.index("phase")].astype(np.intp)
+            numbers = self._table[_FIELDS.index("phase")].astype(np.intp)
             self._phase = np.array(self._names, dtype=np.str_)[numbers]
             self._phase.flags.writeable = False
         return self._phase
 
     def __len__(self) -> int:
-        return len(self._table)
+        return self._table.shape[1]
 
     def __getitem__(self, index: Any) -> Arrivals:
         if isinstance(index, tuple):
             index = np.arange(len(self))[index]
-        table = np.ascontiguousarray(self._table[index].reshape(-1, TABLE_WIDTH))
+        table = np.ascontiguousarray(self._table[:, index].reshape(TABLE_WIDTH, -1))
         return Arrivals(table, self._names, self._model, self._tolerance_km)
 
     def __iter__(self) -> Iterator[Arrivals]:

@@ -1,0 +1,82 @@
+!> One arrival, and all that is reported of it.
+module refray_arrival
+   use refray_kinds, only: dp
+   use refray_cubics, only: cubic_value
+   use refray_curve, only: curve_t, span_p
+   use refray_fan, only: lane_angle, lane_length
+   use refray_legs, only: level_t, radial, turning_depth
+   use refray_reference_set, only: reference_set_t
+   use refray_roots, only: root_t
+   use refray_route, only: route_t, leaves_downward, arrives_upward
+   use refray_uncharted, only: end_levels, end_parts
+   implicit none (type, external)
+   private
+   public :: arrival_t, describe
+
+   !> km, s and radians.
+   type :: arrival_t
+      integer :: phase = 0, route = 0  !! in the list of phases, and in that phase
+      real(dp) :: depth(2) = 0  !! of the source and the receiver
+      real(dp) :: time = 0, p = 0
+      real(dp) :: angle = 0  !! travelled, which may be the long way round
+      real(dp) :: length = 0, max_depth = 0
+      real(dp) :: takeoff = 0  !! from the downward vertical
+      real(dp) :: incidence = 0  !! from the upward vertical
+      real(dp) :: time_per_depth = 0  !! of the source
+      integer :: query = 0
+   end type arrival_t
+
+contains
+
+   pure type(arrival_t) function describe(set, route, curve, depth, root) result(arrival)
+      type(reference_set_t), intent(in) :: set
+      type(route_t), intent(in) :: route
+      type(curve_t), intent(in) :: curve
+      real(dp), intent(in) :: depth(2)
+      type(root_t), intent(in) :: root
+      type(level_t) :: levels(2)
+      real(dp) :: parts(4), rising, falling, q(2)
+      integer :: wave, i
+
+      levels = end_levels(set, curve, depth)
+      associate (cell => curve%cells(root%cell), p => arrival%p, stack => set%stack, &
+                 last => route%steps(size(route%steps)))
+         ! A ray at the very edge would belong to the family above, so stay inside. Then p alone names the ray.
+         p = min(span_p(cell%span, root%x), cell%span%edge*(1 - epsilon(p)), minval(levels%eta))
+         if (p < cell%p(1) .or. root%x >= 1) p = cell%p(1)
+         call end_parts(set, curve, levels, p, parts, rising, falling)
+         arrival%depth = depth
+         arrival%time = max(root%time, 0.0_dp)
+         arrival%angle = root%angle
+         arrival%length = cubic_value(cell%length, root%x) + parts(lane_length)
+
+         arrival%max_depth = maxval(depth)
+         do i = 1, size(route%steps) - 1
+            arrival%max_depth = max(arrival%max_depth, stack%depth(route%steps(i)%to))
+         end do
+         do wave = 1, 2
+            if (cell%bottom(wave) == 0) cycle
+            arrival%max_depth = max(arrival%max_depth, turning_depth(stack%shell(cell%bottom(wave), wave), &
+                                                                     set%fan(:, cell%bottom(wave), wave), p))
+         end do
+         if (curve%longest_glide > 0) arrival%length = arrival%length + (stack%radius - arrival%max_depth) &
+                                                       *(root%angle - cell%end_angle(0) - parts(lane_angle))
+         if (arrival%time < 1.0e-12_dp .or. arrival%length < 0) arrival%length = 0
+
+         if (curve%ends(2)%shell == 0) then
+            if (arrives_upward(route)) then
+               levels(2)%eta = stack%shell(stack%sea_level + 1, last%wave)%eta_top
+            else
+               levels(2)%eta = stack%shell(stack%sea_level, last%wave)%eta_bottom
+            end if
+         end if
+         q = merge(1, -1, [leaves_downward(route), arrives_upward(route)])*radial(levels%eta, p)
+         arrival%takeoff = atan2(p, q(1))
+         arrival%incidence = atan2(p, q(2))
+         associate (shell => stack%shell(curve%ends(1)%shell, curve%ends(1)%wave))
+            arrival%time_per_depth = -q(1)/(levels(1)%eta*cubic_value(shell%c, depth(1) - shell%z_top))
+         end associate
+      end associate
+   end function describe
+
+end module refray_arrival

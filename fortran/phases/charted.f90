@@ -1,0 +1,124 @@
+!> Roots in charted cells, where the distance is a cubic in x once the source's depth is put in.
+module refray_charted
+   use refray_kinds, only: dp
+   use refray_cubics, only: cubic_value, cubic_slope, cubic_turns, cubic_root, parabola_root
+   use refray_curve, only: curve_t, chart_t, span_t, span_time
+   use refray_hermite, only: hermite_cubic
+   use refray_roots, only: root_t, roots_t, reserve_roots, add_root, glides_to, end_within, rounding
+   implicit none (type, external)
+   private
+   public :: chart_angles, solve_plain, solve_charted, most_plain
+
+   integer, parameter :: most_plain = 256
+
+contains
+
+   !> The distances of a chart's two rays. Both come from one vector operation, so they round alike.
+   pure function chart_angles(chart, z) result(angle)
+      type(chart_t), intent(in) :: chart
+      real(dp), intent(in) :: z
+      real(dp) :: angle(0:1)
+
+      angle = chart%angle(:, 0) + z*(chart%angle(:, 1) + z*(chart%angle(:, 2) + z*chart%angle(:, 3)))
+   end function chart_angles
+
+   !> A chart's cubic in x for the distance, and the tau of its two rays, for one source.
+   pure subroutine chart_cubic(chart, z, ends, angle, tau)
+      type(chart_t), intent(in) :: chart
+      real(dp), intent(in) :: z, ends(0:1)
+      real(dp), intent(out) :: angle(0:3), tau(0:1)
+      real(dp) :: rest(4)
+
+      rest = chart%rest(:, 0) + z*(chart%rest(:, 1) + z*(chart%rest(:, 2) + z*chart%rest(:, 3)))
+      angle = hermite_cubic(ends(0), rest(1), ends(1), rest(2))
+      tau = rest(3:)
+   end subroutine chart_cubic
+
+   !> The one root of each of n plain cells, which are known to bracket their queries' distances.
+   !>
+   !> This is the inner loop of `times`. Every cell gets the same two Newton steps, so that they run side by
+   !> side in vector registers; the few that have not settled by then are solved again with care.
+   pure subroutine solve_plain(charts, n, cell, query, z, distance, roots)
+      type(chart_t), intent(in), contiguous :: charts(:)
+      integer, intent(in) :: n, cell(n), query(n)
+      real(dp), intent(in), contiguous :: z(:), distance(:)  !! by query
+      type(roots_t), intent(inout) :: roots
+      real(dp), parameter :: settled = 1.0e-6_dp, tiny_slope = 1.0e-200_dp
+      real(dp) :: angle(most_plain, 0:3), tau(most_plain, 0:1), span(most_plain, 3), target(most_plain)
+      real(dp) :: x(most_plain), step(most_plain), time(most_plain), c(0:3), ends(0:1), both(0:1), y
+      integer :: i
+
+      do i = 1, n
+         associate (chart => charts(cell(i)))
+            call chart_cubic(chart, z(query(i)), chart_angles(chart, z(query(i))), c, both)
+            angle(i, :) = c
+            tau(i, :) = both
+            span(i, :) = [chart%span%edge, chart%span%u0, chart%span%h]
+            target(i) = distance(query(i))
+         end associate
+      end do
+
+      do i = 1, n
+         c = [angle(i, 0) - target(i), angle(i, 1), angle(i, 2), angle(i, 3)]
+         y = parabola_root(c(0), c(1) + c(2) + c(3), c(2) + 1.5_dp*c(3))
+         y = min(max(y - cubic_value(c, y)/(cubic_slope(c, y) + tiny_slope), 0.0_dp), 1.0_dp)
+         step(i) = cubic_value(c, y)/(cubic_slope(c, y) + tiny_slope)
+         x(i) = min(max(y - step(i), 0.0_dp), 1.0_dp)
+         c(0) = angle(i, 0)
+         time(i) = span_time(span_t(span(i, 1), span(i, 2), span(i, 3)), c, tau(i, 0), tau(i, 1), x(i), target(i))
+      end do
+
+      call reserve_roots(roots, n)
+      associate (root => roots%root(roots%n + 1:roots%n + n))
+         do i = 1, n
+            if (.not. abs(step(i)) < settled) then
+               c = angle(i, :)
+               ends = [c(0), sum(c)] - target(i)
+               x(i) = cubic_root([ends(0), c(1:)], 0.0_dp, 1.0_dp, ends(0), ends(1))
+               time(i) = span_time(charts(cell(i))%span, c, tau(i, 0), tau(i, 1), x(i), target(i))
+            end if
+            root(i) = root_t(x(i), time(i), target(i), cell(i), query(i))
+         end do
+      end associate
+      roots%n = roots%n + n
+   end subroutine solve_plain
+
+   !> A charted cell that may hold a caustic, end a branch, or glide.
+   pure subroutine solve_charted(curve, cell, query, z, target, roots)
+      type(curve_t), intent(in) :: curve
+      integer, intent(in) :: cell, query
+      real(dp), intent(in) :: z, target
+      type(roots_t), intent(inout) :: roots
+      real(dp) :: ends(0:1), angle(0:3), tau(0:1), miss(0:3), x(0:3), f(0:3), found(3)
+      integer :: turns, i, n
+
+      ends = chart_angles(curve%charts(cell), z)
+      call chart_cubic(curve%charts(cell), z, ends, angle, tau)
+      n = 0
+      if (curve%longest_glide > 0) then
+         if (glides_to(curve, ends(0) - target)) n = 1
+         found = 0
+      else
+         miss = [ends(0) - target, angle(1:)]
+         call cubic_turns(miss, turns, x(1:2))
+         x(0) = 0
+         f(:2) = [miss(0), cubic_value(miss, x(1)), cubic_value(miss, x(2))]
+         x(turns + 1) = 1
+         f(turns + 1) = ends(1) - target
+         do i = 0, turns
+            if ((f(i) < 0) .eqv. (f(i + 1) < 0)) cycle
+            n = n + 1
+            found(n) = cubic_root(miss, x(i), x(i + 1), f(i), f(i + 1))
+         end do
+         if (n == 0) then
+            found(1) = end_within(ends - target, merge(rounding, -1.0_dp, curve%cells(cell)%ends_branch))
+            if (found(1) >= 0) n = 1
+         end if
+      end if
+      do i = 1, n
+         call add_root(roots, root_t(found(i), span_time(curve%charts(cell)%span, angle, tau(0), tau(1), &
+                                                         found(i), target), target, cell, query))
+      end do
+   end subroutine solve_charted
+
+end module refray_charted
