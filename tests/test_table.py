@@ -92,6 +92,7 @@ SAVED_FORMS = {
         lambda line: ",".join(f'"{field.replace(".", ",")}"' for field in line.split(","))
     ),
     "quotes after spaces": each_line(lambda line: '"' + line.replace(",", '", "') + '"'),
+    "odd blanks in a row": CLEAN.replace(",600.0", ",\xa0\x1c600.0") + "\n",
     "typographic minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "title": 'sep=,\nDelays of 2024, "final\n\n' + CLEAN,
     "comment that lists the columns": f"# {HEADER.replace(',', ' ')}\n{CLEAN}",

@@ -43,7 +43,7 @@ def split_fields(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return line.split(None if separator == " " else separator)
     if separator == " ":
-        line = line.replace("\t", " ").strip()
+        line = " ".join(line.split())
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 

@@ -185,7 +185,7 @@ def _numbers(texts: list[str], header: Header) -> list[float]:
             detail = f"{name} is {quoted(text)}, a comma in a row with decimal points"
             raise _BrokenRowError(reason, detail)
         try:
-            numbers.append(float(text.translate(_PLAIN_NUMBER)))
+            numbers.append(float(text.strip().translate(_PLAIN_NUMBER)))
         except ValueError:
             detail = f"{name} is {quoted(text) if text.strip() else 'empty'}"
             raise _BrokenRowError(reason, detail) from None
