@@ -56,7 +56,7 @@ def test_the_top_and_the_lowest_layer_are_always_shown(layers):
 
 def test_poorly_sampled_cells_do_not_set_the_colour_scale():
     values, hits = np.full(100, -0.28), np.full(100, 50)
-    values[:10], hits[:10] = 40, 1
+    values[:5], hits[:5] = 40, 1
     assert maps.colour_limit(values, hits) == pytest.approx(0.3)
     assert maps.colour_limit(0 * values, hits) > 0
     assert maps.colour_limit(0 * values, 0 * hits) > 0

@@ -57,7 +57,7 @@ def image_figure(
     with matplotlib.style.context("default"):
         figure, panels = _page(-(-len(layers) // columns), columns, title, caption)
         world = _World(coastlines)
-        for panel, layer in zip(panels.flat, layers, strict=False):
+        for panel, layer in zip(panels, layers, strict=False):
             values = np.where(hits[layer] > 0, dv_percent[layer], np.nan)
             limit = colour_limit(dv_percent[layer], hits[layer])
             world.draw(panel, values, limit, _depths(depth_edges_km, layer), wave)
@@ -79,7 +79,7 @@ def recovery_figure(
     with matplotlib.style.context("default"):
         figure, panels = _page(2, len(layers), title, caption)
         world = _World(coastlines=True)
-        for (above, below), layer in zip(panels.T, layers, strict=True):
+        for above, below, layer in zip(panels, panels[len(layers) :], layers, strict=False):
             depths = _depths(depth_edges_km, layer)
             limit = colour_limit(pattern[layer], np.ones_like(hits[layer]))
             world.draw(above, pattern[layer], limit, f"Known pattern, {depths}", wave)
@@ -105,11 +105,11 @@ def chosen_layers(layers: int, most: int) -> list[int]:
 def colour_limit(values: _Floats, hits: NDArray[np.integer]) -> float:
     """A round number that bounds 98 % of the layer's values.
 
-    The least sampled quarter of its cells has no say: there one odd residual sets the value.
+    The least sampled tenth of its cells has no say: there one odd residual sets the value.
     """
     if not hits.any():
         return 1.0
-    trusted = hits >= np.percentile(hits[hits > 0], 25)
+    trusted = hits >= np.percentile(hits[hits > 0], 10)
     size = np.percentile(np.abs(values[trusted]), 98) or np.abs(values).max()
     if size < 1e-12:
         return 1.0
@@ -175,8 +175,8 @@ def _projected_coasts() -> tuple[_Floats, _Floats]:
     return project(np.insert(latitude, lifts, np.nan), np.insert(east_deg, lifts, np.nan))
 
 
-def _page(rows: int, columns: int, title: str, caption: str) -> tuple[Figure, NDArray[np.object_]]:
-    """A figure of blank panels under a title. With 2 by 3 of them it fills a 16:9 slide."""
+def _page(rows: int, columns: int, title: str, caption: str) -> tuple[Figure, list[Axes]]:
+    """A figure of blank panels, row by row, under a title. With 2 by 3 it fills a 16:9 slide."""
     width, row_height, top = (10, 5.9, 1.3) if columns == 1 else (16, 11.1 / columns + 0.15, 1.3)
     height = top + rows * row_height
     figure = Figure(figsize=(width, height), dpi=_DOTS_PER_INCH, facecolor="white")
@@ -185,12 +185,12 @@ def _page(rows: int, columns: int, title: str, caption: str) -> tuple[Figure, ND
         size_pt = min(size, 110 * width / max(len(text), 1))
         y = 1 - inches_down / height
         figure.text(0.5, y, text, ha="center", fontsize=size_pt, color=_INK, parse_math=False)
-    panels = np.empty((rows, columns), object)
+    panels = []
     for row, column in np.ndindex(rows, columns):
         bottom = ((rows - 1 - row) + 0.17) * row_height / height
         box = ((column + 0.025) / columns, bottom, 0.95 / columns, 0.74 * row_height / height)
-        panels[row, column] = figure.add_axes(box)
-        panels[row, column].set_axis_off()
+        panels.append(figure.add_axes(box))
+        panels[-1].set_axis_off()
     return figure, panels
 
 
