@@ -1,0 +1,78 @@
+"""The `refray` command. Each subcommand imports its heavy libraries only when it runs."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from refray import RefrayError, RefrayWarning
+from refray._cli import console, paper, queries, tomography
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(tomography.demo)
+app.command()(queries.time)
+app.command()(queries.path)
+app.command()(tomography.backproject)
+app.command()(paper.paper)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        try:
+            print(f"refray {metadata.version('refray')}")
+        except metadata.PackageNotFoundError:
+            print("refray (not installed)")
+        raise typer.Exit
+
+
+@app.callback()
+def _refray(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Seismic rays in a spherical planet: times, paths and images of the mantle."""
+
+
+def main() -> None:
+    """Run the command line: exit status 0, 1 for bad data, 2 for bad usage."""
+    # As an exception, a request to stop lets unfinished files be cleared away.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    console.prepare_streams()
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", RefrayWarning)
+        warnings.showwarning = lambda message, *_, **__: console.note(f"warning: {message}")
+        try:
+            try:
+                app(prog_name="refray")
+            finally:
+                sys.stdout.flush()
+        except RefrayError as error:
+            _fail(str(error))
+        except MemoryError:
+            _fail("out of memory; ask for fewer cells or points")
+        except KeyboardInterrupt:
+            sys.exit(128 + signal.SIGINT)
+        except OSError as error:
+            # Python would try the unwritten output again on its way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if isinstance(error, BrokenPipeError):
+                sys.exit(1)
+            _fail(str(error) if error.filename else f"cannot write the output: {error.strerror}")
+
+
+def _fail(message: str) -> NoReturn:
+    console.note(f"error: {message}")
+    sys.exit(1)

@@ -1,0 +1,79 @@
+"""Puts a set of result files into a folder whole, or not at all."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from refray import RefrayError
+
+
+@contextmanager
+def output_folder(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Give a hidden draft folder inside `folder`, in which to write the files in `names`.
+
+    An unusable folder is refused on entry, before any long work. If the block ends normally,
+    the drafts replace the files of those names. If not, `folder` is left as it was found, and
+    is removed again if it was made here. Other files in the draft folder are thrown away.
+    """
+    made: list[Path] = []
+    drafts = None
+    try:
+        made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+        _prepare(folder, names)
+        drafts = Path(tempfile.mkdtemp(prefix=".refray-", dir=folder))
+        yield drafts
+        _publish(drafts, folder, names)
+        made = []
+    except OSError as error:
+        raise RefrayError(
+            f"cannot write to {folder}: {error.strerror or error}; choose another --out"
+        ) from error
+    finally:
+        if drafts is not None:
+            shutil.rmtree(drafts, ignore_errors=True)
+        for path in made:
+            with suppress(OSError):
+                path.rmdir()
+
+
+def _prepare(folder: Path, names: Sequence[str]) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise RefrayError(f"{folder} is a file; --out takes a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        if (folder / name).is_dir():
+            raise RefrayError(f"{folder / name} is a folder; move it, or choose another --out")
+
+
+def _publish(drafts: Path, folder: Path, names: Sequence[str]) -> None:
+    for name in names:
+        with open(drafts / name, "rb+") as draft:
+            os.fsync(draft.fileno())  # some file systems report a full disk only now
+    with _signals_deferred():
+        for name in names:
+            os.replace(drafts / name, folder / name)
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM, which would leave a mixture of old files and new."""
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Python delivers signals to the main thread alone
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, _: held.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])

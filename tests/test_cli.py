@@ -1,0 +1,166 @@
+"""The command line as a whole, and `refray time` and `refray path`."""
+
+import csv
+import io
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import refray
+from refray._cli import main
+
+RADIUS_KM, CORE_DEPTH_KM, VP, VS = 6371.0, 2891.0, 10.0, 5.0
+
+
+def uniform_mantle(folder):
+    """A model file in which rays are straight chords, so that all is known in closed form."""
+    path = folder / "uniform.nd"
+    path.write_text(
+        f"0 {VP} {VS} 4\n{CORE_DEPTH_KM} {VP} {VS} 4\n{CORE_DEPTH_KM} 8 0 10\n{RADIUS_KM} 8 0 10\n"
+    )
+    return path
+
+
+def run(*arguments):
+    """Run the command in this process: its exit status, stdout and stderr."""
+    out, err = io.StringIO(), io.StringIO()
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", ["refray", *map(str, arguments)])
+        patch.setattr(sys, "stdout", out)
+        patch.setattr(sys, "stderr", err)
+        patch.setattr(sys, "excepthook", sys.excepthook)  # Typer sets its own
+        with pytest.raises(SystemExit) as stop:
+            main()
+    signal.signal(signal.SIGTERM, on_sigterm)
+    return stop.value.code, out.getvalue(), err.getvalue()
+
+
+def command(*arguments):
+    """The arguments that run the command in a process of its own."""
+    return [sys.executable, "-m", "refray", *map(str, arguments)]
+
+
+def test_time_gives_the_chord_in_a_uniform_mantle(tmp_path):
+    query = ["time", "--model", uniform_mantle(tmp_path), "--phase", "S, P", "--distance", 60]
+    status, out, err = run(*query, "--depth", 300, "--receiver-depth", 10, "--format", "json")
+    source, receiver = RADIUS_KM - 300, RADIUS_KM - 10
+    chord_km = math.sqrt(source**2 + receiver**2 - source * receiver)
+    assert (status, err) == (0, "")
+    assert [(arrival["phase"], arrival["time_s"]) for arrival in json.loads(out)] == [
+        ("P", pytest.approx(chord_km / VP, abs=1e-3)),  # the engine's stated accuracy
+        ("S", pytest.approx(chord_km / VS, abs=1e-3)),
+    ]
+
+
+def test_the_three_formats_of_time_hold_the_librarys_arrivals():
+    query = ["time", "--phase", "P", "--depth", 33, "--distance", 20]
+    arrivals = refray.load("ak135").arrivals("P", 20, 33)
+    records = json.loads(run(*query, "--format", "json")[1])
+    rows = list(csv.DictReader(io.StringIO(run(*query, "--format", "csv")[1])))
+    assert len(arrivals) > 1  # a triplication
+    for name in records[0]:
+        assert [record[name] for record in records] == getattr(arrivals, name).tolist()
+    assert rows == [{name: str(value) for name, value in record.items()} for record in records]
+    assert run(*query)[1] == f"{arrivals}\n"
+
+
+def test_path_follows_the_chord_in_every_format(tmp_path):
+    query = ["path", "--model", uniform_mantle(tmp_path), "--phase", "P,S", "--distance", 60]
+    query += ["--step", 1000]
+    length_km = np.array([*range(0, 7000, 1000), RADIUS_KM])  # the chord of 60 degrees is a radius
+    depth_km = RADIUS_KM - np.hypot(length_km - RADIUS_KM / 2, RADIUS_KM * math.sqrt(3) / 2)
+    expected = np.vstack([np.c_[length_km, depth_km, length_km / speed] for speed in (VP, VS)])
+    names = ("length_km", "depth_km", "time_s")
+
+    paths = json.loads(run(*query, "--format", "json")[1])
+    rows = list(csv.DictReader(io.StringIO(run(*query, "--format", "csv")[1])))
+    table = [line.split() for line in run(*query)[1].splitlines() if line[-1:].isdigit()]
+    assert [(row["arrival"], row["phase"]) for row in rows] == [("0", "P")] * 8 + [("1", "S")] * 8
+    for found in (
+        np.vstack([np.transpose([path["path"][name] for name in names]) for path in paths]),
+        np.array([[row[name] for name in names] for row in rows], float),
+        np.array(table, float)[:, [0, 2, 3]],
+    ):
+        np.testing.assert_allclose(found, expected, atol=0.01)  # the default tolerance_km
+
+
+@pytest.mark.parametrize("name", ["time", "path"])
+def test_no_arrival_is_a_note_and_not_a_failure(name):
+    query = [name, "--phase", "P", "--distance", 150]
+    status, out, err = run(*query)
+    assert (status, out) == (0, "")
+    assert "no arrival of P at 150 degrees" in err
+    assert json.loads(run(*query, "--format", "json")[1]) == []
+
+
+def test_a_crustal_model_warns_in_one_line_until_it_is_given_a_radius(tmp_path):
+    model = tmp_path / "crust.tvel"
+    model.write_text("crust P\ncrust S\n0 5 3 2.7\n40 5 3 2.7\n")
+    query = ["time", "--model", model, "--phase", "p", "--depth", 5, "--distance", 0.2]
+    status, _, err = run(*query)
+    assert status == 0
+    assert err.startswith("refray: warning: ")
+    assert err.count("\n") == 1
+
+    status, out, err = run(*query, "--radius", RADIUS_KM, "--format", "json")
+    chord_km = math.hypot(5, 2 * math.sqrt(6371 * 6366) * math.sin(math.radians(0.1)))
+    assert (status, err) == (0, "")
+    assert [arrival["time_s"] for arrival in json.loads(out)] == pytest.approx(
+        [chord_km / 5], abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        ("time --distance 30 --model ak136", 1, "ak136"),
+        ("time --distance 30 --phase P,Q", 1, "Q"),
+        ("time --distance 30 --depth 15000", 1, "15000"),
+        ("time", 2, "--distance"),
+        ("time --distance far", 2, "--distance"),
+        ("time --distance nan", 2, "nan"),
+        ("time --distance 30 --phase ,", 2, "--phase"),
+        ("time --distance 30 --format xml", 2, "xml"),
+        ("time --distance 30 --radius -1", 2, "--radius"),
+        ("path --distance 30 --step 0", 2, "--step"),
+        ("path --distance 30 --step 1e-4", 2, "longer step"),
+        ("demo --rays 0", 2, "--rays"),
+        ("tiem", 2, "tiem"),
+    ],
+)
+def test_a_mistake_gets_its_status_and_a_message_that_names_it(arguments, status, cause):
+    found_status, out, err = run(*arguments.split())
+    assert (found_status, out) == (status, "")
+    assert cause in err
+
+
+def test_time_loads_no_heavy_library():
+    python, *arguments = command("time", "--distance", 60)
+    done = subprocess.run(
+        [python, "-X", "importtime", *arguments], capture_output=True, text=True, check=True
+    )
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "numpy" in loaded
+    assert not loaded & {"pandas", "matplotlib", "scipy", "xarray"}
+
+
+@pytest.mark.parametrize("name", ["time", "path"])  # less, and more, than a buffer of output
+def test_a_closed_pipe_ends_the_command_quietly(name):
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run(command(name, "--distance", 60), stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
+def test_a_closed_stdout_is_no_error():
+    done = subprocess.run(
+        command("time", "--distance", 60), stderr=subprocess.PIPE, preexec_fn=lambda: os.close(1)
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
