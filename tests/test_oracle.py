@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from oracle import Fan, Planet, random_planet
-from oracle.planet import forsythe_spline
 from scipy.integrate import quad, solve_ivp
 from scipy.interpolate import PPoly
 from scipy.optimize import brentq
+
+from oracle import Fan, Planet, random_planet
+from oracle.planet import forsythe_spline
 
 R = 6371.0
 # What the oracle promises: four orders of magnitude better than what it is asked to check.

@@ -69,10 +69,13 @@ class Cells:
 class Planet:
     """Rows from the top down. A repeated depth is a discontinuity.
 
-    Velocity is linear in depth between rows, or splined between discontinuities.
+    Velocity is linear in depth between rows, or splined between discontinuities. Unless its depth
+    is given, the core starts at the top of the deepest fluid under a solid.
     """
 
-    def __init__(self, depth_km, vp_km_s, vs_km_s, *, radius_km=None, spline=False):
+    def __init__(
+        self, depth_km, vp_km_s, vs_km_s, *, radius_km=None, spline=False, core_depth_km=None
+    ):
         self.depth_km = np.array(depth_km, float)
         self.vp_km_s = np.array(vp_km_s, float)
         self.vs_km_s = np.array(vs_km_s, float)
@@ -80,8 +83,10 @@ class Planet:
         self.spline = spline
         solid = self.vs_km_s > 0
         fluid_tops = self.depth_km[1:][solid[:-1] & ~solid[1:]]
-        self.core_depth_km = float(fluid_tops[-1]) if len(fluid_tops) else None
-        self.floor_km = float(fluid_tops[-1] if len(fluid_tops) else self.depth_km[-1])
+        if core_depth_km is None and len(fluid_tops):
+            core_depth_km = float(fluid_tops[-1])
+        self.core_depth_km = core_depth_km
+        self.floor_km = float(self.depth_km[-1] if core_depth_km is None else core_depth_km)
 
     def cells(self, wave, cuts=()):
         """The cells of "P" or "S" above the core, with a boundary at each depth in `cuts`."""

@@ -1,0 +1,176 @@
+"""Ask refray and the quadrature the same questions, and keep the score."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+import refray
+
+from .planet import Planet
+
+# The accuracy that a default reference set promises.
+TIME_S, POSITION_KM = 0.001, 0.01
+
+# An arrival may be absent from one side only within this distance, along the surface, of the end
+# of its own branch: no finite accuracy can say on which side of the end such a query lies.
+HAIR_KM = 0.002
+
+# A smooth minimum of r/v has infinitely many arrivals, whose p closes in on that of a ray circling
+# the planet. Rays this close to it, relative to p, are counted but not compared: from about here
+# on, the last digit of p moves a ray by more than the oracle's accuracy.
+CIRCLING = 1e-9
+
+# Lengths and depths are held to the promise for positions.
+# Directions are held to what POSITION_KM subtends over the length of the ray, or over this.
+LEVER_KM = 100.0
+LIMITS = {
+    "time_s": TIME_S,
+    "path_km": POSITION_KM,
+    "path_time_s": TIME_S,
+    "length_km": POSITION_KM,
+    "max_depth_km": POSITION_KM,
+    "travelled_km": POSITION_KM,
+    "takeoff_km": POSITION_KM,
+    "incidence_km": POSITION_KM,
+    "slowness_km": POSITION_KM,
+    "dtdz_km": POSITION_KM,
+}
+
+
+def planet_of(model, *, spline=False):
+    """The oracle's view of a `refray.Model`, whose file may have said where the core is."""
+    rows = model.depth_km, model.vp_km_s, model.vs_km_s
+    return Planet(
+        *rows, radius_km=model.radius_km, spline=spline, core_depth_km=model.core_depth_km
+    )
+
+
+def rays_of(planet):
+    """refray's default reference set for one of the oracle's planets."""
+    rows = planet.depth_km, planet.vp_km_s, planet.vs_km_s
+    return refray.load(refray.Model(*rows, radius_km=planet.radius_km, spline=planet.spline))
+
+
+@dataclass
+class Score:
+    """Counts and worst errors so far, and a line that reproduces each fault."""
+
+    queries: int = 0
+    arrivals: int = 0
+    missed: int = 0
+    invented: int = 0
+    excused: int = 0
+    circling: int = 0
+    worst: dict = field(default_factory=lambda: dict.fromkeys(LIMITS, 0.0))
+    faults: list = field(default_factory=list)
+
+    def report(self, lines=12):
+        return "\n".join([f"{len(self.faults)} faults in {self.arrivals}", *self.faults[:lines]])
+
+
+def compare(rays, fan, distance_deg, score, *, points=12):
+    """Add to `score` the arrivals of one fan at the given distances, and `points` on each path."""
+    distance = np.asarray(distance_deg, float)
+    depths = fan.depth_km, fan.receiver_depth_km
+    try:
+        ours = rays.arrivals(fan.phase, distance, *depths)
+    except refray.RefrayError as error:
+        score.faults.append(f"{fan.phase} between depths {depths} was refused: {error}")
+        return
+    exact = fan.arrivals(distance)
+    compared = _from_circling(fan, exact) > CIRCLING
+    exact = exact[compared]
+    score.circling += int(np.sum(~compared))
+    score.queries += len(distance)
+    score.arrivals += len(exact)
+
+    def fault(found, k, what):
+        query = fan.phase, float(distance[found.query[k]]), *depths
+        ray = f"p = {found.slowness_s_deg[k]:.9f}, deepest {found.max_depth_km[k]:.4f}"
+        score.faults.append(f"arrivals{query}: {what} ({ray})")
+
+    i, j = _pairs(ours, exact, fan.planet.radius_km)
+    for found, paired, kind in ((ours, i, "invented"), (exact, j, "missed")):
+        for k in np.setdiff1d(np.arange(len(found)), paired):
+            if found is ours and _from_circling(fan, ours)[k] < 2 * CIRCLING:
+                continue  # its partner was left out; the 2 allows for the error in its own p
+            if _at_an_end(fan, found.travelled_deg[k], found.time_s[k]):
+                score.excused += 1
+            else:
+                setattr(score, kind, getattr(score, kind) + 1)
+                fault(found, k, kind)
+    if len(i):
+        ours, exact = ours[i], exact[j]
+        errors = _field_errors(fan, ours, exact) | _path_errors(rays, fan, ours, exact, points)
+        for name, error in errors.items():
+            score.worst[name] = float(np.max(error, initial=score.worst[name]))
+        for k in np.flatnonzero(~np.all([e <= LIMITS[n] for n, e in errors.items()], axis=0)):
+            over = [f"{n} {e[k]:.2g}" for n, e in errors.items() if not e[k] <= LIMITS[n]]
+            fault(exact, k, "off by " + ", ".join(over))
+
+
+def _from_circling(fan, found):
+    p = np.degrees(found.slowness_s_deg)[:, None]
+    return np.min(np.abs(p / fan.cells.circling - 1), axis=1, initial=1)
+
+
+def _pairs(ours, exact, radius_km):
+    """Indices that pair the arrivals of each query by likeness of their rays."""
+
+    def traits(found):
+        angles = np.radians([found.takeoff_deg, found.travelled_deg]) * radius_km
+        return np.column_stack([*angles, found.length_km, found.max_depth_km])
+
+    a, b = traits(ours), traits(exact)
+    pairs = [np.zeros((2, 0), int)]
+    for query in np.intersect1d(ours.query, exact.query):
+        i, j = np.flatnonzero(ours.query == query), np.flatnonzero(exact.query == query)
+        rows, columns = linear_sum_assignment(np.linalg.norm(a[i, None] - b[j], axis=2))
+        pairs.append(np.array([i[rows], j[columns]]))
+    return np.hstack(pairs)
+
+
+def _at_an_end(fan, travelled_deg, time_s):
+    ends = fan.ends
+    offset = travelled_deg - ends.travelled_deg
+    near = np.abs(np.radians(offset)) * fan.planet.radius_km <= HAIR_KM
+    return np.any(near & (np.abs(time_s - ends.time_s - ends.slowness_s_deg * offset) <= TIME_S))
+
+
+def _field_errors(fan, ours, exact):
+    def off(name):
+        return np.abs(getattr(ours, name) - exact[name])
+
+    radius = fan.planet.radius_km - fan.depth_km
+    slowness = np.hypot(exact.dtdz_s_km, np.degrees(exact.slowness_s_deg) / radius)
+    lever = np.minimum(exact.length_km, LEVER_KM)
+    return {
+        "time_s": off("time_s"),
+        "length_km": off("length_km"),
+        "max_depth_km": off("max_depth_km"),
+        "travelled_km": np.radians(off("travelled_deg")) * fan.planet.radius_km,
+        "takeoff_km": np.radians(off("takeoff_deg")) * lever,
+        "incidence_km": np.radians(off("incidence_deg")) * lever,
+        "slowness_km": np.degrees(off("slowness_s_deg")) / radius / slowness * lever,
+        "dtdz_km": off("dtdz_s_km") / slowness * lever,
+    }
+
+
+def _path_errors(rays, fan, ours, exact, points):
+    """The worst miss on each path, between points equally far along the two rays."""
+    km, seconds = np.zeros((2, len(exact)))
+    # Short rays get a shorter step, so that every path has several points.
+    size = np.floor(np.log(np.maximum(exact.length_km, 0.01)) / np.log(8))
+    for group in np.unique(size):
+        k = np.flatnonzero(size == group)
+        paths = rays.paths(ours[k], step_km=8.0 ** (group + 1) / (4 * points + 0.37))
+        index = np.repeat(np.arange(len(k)), np.diff(paths.offsets))
+        length = np.minimum(paths.length_km, exact.length_km[k][index])
+        length[paths.offsets[1:] - 1] = exact.length_km[k]
+        distance, depth, time = fan.points(exact[k], index, length)
+        radius = fan.planet.radius_km
+        turn = np.exp(1j * np.radians(paths.distance_deg - distance))
+        np.maximum.at(km, k[index], np.abs((radius - paths.depth_km) * turn - (radius - depth)))
+        np.maximum.at(seconds, k[index], np.abs(paths.time_s - time))
+    return {"path_km": km, "path_time_s": seconds}

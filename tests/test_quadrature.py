@@ -1,0 +1,95 @@
+"""Default reference sets against an independent quadrature: every branch, time and path.
+
+`oracle.compare` states the limits, and `benchmarks/accuracy.py` runs a larger sample.
+"""
+
+import numpy as np
+import pytest
+
+import refray
+from oracle import Fan, random_planet
+from oracle.compare import HAIR_KM, Score, compare, planet_of, rays_of
+from oracle.fan import folded
+from oracle.survey import BUILT_IN, survey
+
+ODD_MODELS = [
+    "EuropaLike.nd",
+    "IoLike.nd",
+    "MarsLiquidLowerMantle.nd",
+    "MoonKhan_JGR_2014_mod1.nd",
+    "MoonQR420.0.nd",
+    "Moon_trial1.nd",
+    "NDNoLabels.nd",
+    "cn01.tvel",
+    "constant.tvel",
+    "crustless.nd",
+    "highSlownessDiscon.nd",
+    "negSlowSlopeDepth.nd",
+    "noInnerCore.nd",
+    "noOuterCore.nd",
+    "outerCoreDiscon.nd",
+]
+
+
+def check(score):
+    if score.faults:
+        pytest.fail(score.report(), pytrace=False)
+    assert score.arrivals > 0
+
+
+@pytest.mark.parametrize(("name", "spline"), BUILT_IN.items())
+def test_built_in_model(name, spline):
+    rays = refray.load(name)
+    check(survey(rays, planet_of(rays.model, spline=spline), seed=1, count=80))
+
+
+@pytest.mark.parametrize("depth_km", [0, 150])
+@pytest.mark.parametrize("phase", ["P", "S"])
+@pytest.mark.parametrize(("name", "spline"), BUILT_IN.items())
+def test_every_triplication_and_both_sides_of_every_end(name, spline, phase, depth_km):
+    rays = refray.load(name)
+    fan = Fan(planet_of(rays.model, spline=spline), phase, depth_km)
+    ends = fan.ends.travelled_deg
+    aside = 1.5 * np.degrees(HAIR_KM / fan.planet.radius_km)
+    score = Score()
+    compare(rays, fan, folded(np.r_[ends - aside, ends + aside, (ends[1:] + ends[:-1]) / 2]), score)
+    check(score)
+
+
+@pytest.mark.parametrize("spline", [False, True], ids=["linear", "splined"])
+@pytest.mark.parametrize("seed", range(12))
+def test_random_planet(seed, spline):
+    planet = random_planet(seed, spline=spline)
+    check(survey(rays_of(planet), planet, seed, count=24, kinds=4))
+
+
+@pytest.mark.parametrize("name", ["allCore.nd", "allInnerCore.nd"])
+def test_a_planet_that_is_all_core_has_no_mantle_rays(name, shared_data):
+    rays = refray.load(shared_data / "odd_models" / name)
+    assert len(rays.arrivals(["P", "p", "S", "s"], [[10], [90]], [0, 500])) == 0
+
+
+@pytest.mark.parametrize("name", ODD_MODELS)
+def test_odd_model(name, shared_data):
+    rays = refray.load(shared_data / "odd_models" / name)
+    kinds = 3 if len(rays.model.depth_km) < 500 else 1  # the quadrature's cost goes as rows squared
+    check(survey(rays, planet_of(rays.model), seed=2, count=24, kinds=kinds))
+
+
+def test_the_comparison_notices_a_slightly_different_model():
+    rays = refray.load("ak135")
+    planet = planet_of(rays.model)
+    planet.vp_km_s *= 1 + 1e-5
+    score = Score()
+    compare(rays, Fan(planet, "P"), [60], score)
+    assert len(score.faults) == 1
+    assert score.worst["time_s"] == pytest.approx(1e-5 * rays.times("P", 60), rel=0.2)
+
+
+def test_the_comparison_notices_missed_and_invented_branches():
+    layered = planet_of(refray.Model([0, 40, 40, 6371], [6, 6, 8, 8], [3, 3, 4, 4]))
+    uniform = planet_of(refray.Model([0, 6371], [6, 6], [3, 3]))
+    for engine, judge, expected in ((uniform, layered, (2, 0)), (layered, uniform, (0, 2))):
+        score = Score()
+        compare(rays_of(engine), Fan(judge, "P"), [5], score)
+        assert (score.missed, score.invented) == expected
