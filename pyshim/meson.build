@@ -46,4 +46,19 @@ foreach variant : get_option('variants')
   )
 endforeach
 
-install_subdir('refray', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
+# Running from the source tree leaves byte code there, and perhaps extensions. Neither belongs in a wheel.
+leftovers = run_command(
+  py, '-c', '''import glob, sys
+for pattern in ("**/__pycache__", "_core_*"):
+    print(*glob.glob(pattern, root_dir=sys.argv[1], recursive=True))''',
+  meson.current_source_dir() / 'refray',
+  check: true,
+).stdout().split()
+
+install_subdir(
+  'refray',
+  install_dir: py.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_directories: leftovers,
+  exclude_files: leftovers,
+)
