@@ -146,7 +146,7 @@ contains
 
    !> Blank out comments, quotes and separators, and turn decimal commas into points.
    pure subroutine clean(content, in_comment)
-      character(len=*), intent(inout) :: content
+      character(len=:), allocatable, intent(inout) :: content
       logical, intent(inout) :: in_comment  !! inside /* */, which may span lines
       character(len=2) :: pair
       type(line_t) :: by_blanks

@@ -18,6 +18,10 @@ module refray_shells
    !> The greatest ratios across a shell. Empirical: they trade shells against rays, and not accuracy.
    real(dp), parameter :: radius_ratio = 1.12_dp, velocity_ratio = 1.1_dp, g_ratio = 1.3_dp
 
+   !> Within this fraction of the radius, rays are nearly straight where g is near 1. A shell may be thicker
+   !> where they are straighter still.
+   real(dp), parameter :: central_part = 0.125_dp, central_g = 0.1_dp, straight_g = 0.01_dp, straight_ratio = 1.5_dp
+
    !> One shell, as one type of wave sees it. eta = r/v is the ray parameter of a horizontal ray, in s/rad.
    type :: shell_t
       real(dp) :: z_top = 0, z_bottom = 0, r_top = 0, r_bottom = 0
@@ -28,6 +32,7 @@ module refray_shells
       logical :: carries = .false.  !! false for S in a fluid
       logical :: uniform = .false.
       logical :: inverted = .false.  !! eta grows with depth: a low-velocity zone, in which no ray bottoms
+      logical :: central = .false.  !! near the centre, where legs sweep wide angles but hardly bend
       logical :: ball = .false.  !! holds the centre, and is uniform
    end type shell_t
 
@@ -120,22 +125,31 @@ contains
          if (h < 100*thinnest_layer) return
       end if
       parts = 1
-      do while (.not. (is_mild(c(:, p_wave), radius - z, h) .and. is_mild(c(:, s_wave), radius - z, h)))
+      do while (.not. (is_mild(c(:, p_wave), radius, z, h) .and. is_mild(c(:, s_wave), radius, z, h)))
          parts = aint(1.2_dp*parts) + 1
          h = (z_end - z)/parts
          bottom = z + h
       end do
    end function mild_bottom
 
-   pure logical function is_mild(c, r_top, h)
-      real(dp), intent(in) :: c(0:3), r_top, h
-      real(dp) :: v(2)
+   pure logical function is_mild(c, radius, z_top, h)
+      real(dp), intent(in) :: c(0:3), radius, z_top, h
+      real(dp) :: v(2), r_top
 
-      is_mild = r_top <= radius_ratio*(r_top - h)
+      r_top = radius - z_top
+      is_mild = r_top <= (r_top - h)*merge(straight_ratio, radius_ratio, is_central(c, radius, r_top, h, straight_g))
       if (.not. (is_mild .and. c(0) > 0)) return
       v = cubic_range(c*[1.0_dp, h, h**2, h**3])
       is_mild = v(2) <= velocity_ratio*v(1) .and. (has_steady_g(c, r_top, h) .or. is_straight(c, h))
    end function is_mild
+
+   !> Whether a shell is near the centre, with |g - 1| below a limit.
+   pure logical function is_central(c, radius, r_top, h, limit)
+      real(dp), intent(in) :: c(0:3), radius, r_top, h, limit
+
+      is_central = r_top < central_part*radius .and. &
+                   r_top*(abs(c(1)) + 2*abs(c(2))*h + 3*abs(c(3))*h**2) <= limit*c(0)
+   end function is_central
 
    !> Whether g v = v - r dv/dr, a cubic in depth, keeps its sign and nearly its size.
    pure logical function has_steady_g(c, r_top, h)
@@ -198,6 +212,7 @@ contains
       if (straighten) shell%c = [v_top, (shell%v_bottom - v_top)/h, 0.0_dp, 0.0_dp]
 
       shell%uniform = .not. any(abs(shell%c(1:)) > 0)
+      shell%central = is_central(shell%c, radius, shell%r_top, h, central_g)
       shell%inverted = shell%eta_bottom > shell%eta_top
       shell%eta_slow = max(shell%eta_top, shell%eta_bottom)
       shell%eta_fast = min(shell%eta_top, shell%eta_bottom)

@@ -16,6 +16,7 @@ module refray_slices
       real(dp), allocatable :: depth(:), per_km(:)
       integer, allocatable :: shell(:)
       real(dp) :: sea_level = 0  !! the depth of the stack's boundary there: 0, to within the thinnest layer
+      integer :: under_last = 0  !! the slice below the last boundary: none, or at the centre the last one again
       real(dp) :: buckets_per_km = 0
       integer, allocatable :: first(:)  !! (0:buckets): no depth in a bucket lies in an earlier slice
    end type slices_t
@@ -28,6 +29,7 @@ contains
 
       parts = ceiling(min((stack%depth(1:) - stack%depth(:stack%n - 1))/stack%radius, 1.0_dp)*slices_per_radius)
       slices%n = sum(parts)
+      if (stack%depth(stack%n) >= stack%radius) slices%under_last = slices%n
       slices%sea_level = stack%depth(stack%sea_level)
       allocate (slices%depth(0:slices%n), slices%shell(slices%n), slices%first(0:buckets + 1))
       j = 0
@@ -77,7 +79,7 @@ contains
       end do
       low = low + merge(1, 0, depth > slices%depth(low))
       if (below) then
-         if (depth >= slices%depth(low)) low = merge(0, low + 1, low == slices%n)
+         if (depth >= slices%depth(low)) low = merge(slices%under_last, low + 1, low == slices%n)
       end if
    end function slice_at
 

@@ -24,6 +24,7 @@ module refray_curve
       integer :: bottom(2) = 0  !! for each wave, the deepest shell that a dive enters
       logical :: ends_branch(0:1) = .false.  !! the curve does not go on past this ray
       logical :: ray_charted(0:1) = .false., charted = .false.
+      logical :: monotonic = .false.  !! charted, and without a caustic for any source in the slice
    end type cell_t
 
    !> A cell with the source's part included, as cubics in the source's depth across its slice (0 to 1).
@@ -41,14 +42,14 @@ module refray_curve
       type(end_t) :: ends(2)
       integer :: deeper = 0  !! as in `tally_t`
       logical :: monotonic = .false.  !! true of any route without a dive
-      real(dp) :: longest_glide = 0
+      real(dp) :: longest_glide = 0, farthest = 0  !! radians; rays that travel farther are left out
       real(dp) :: slack = 0  !! radians; how far off the distance of a ray inside a cell may be
       real(dp) :: slice_top = 0, slices_per_km = 0  !! of the source
       type(cell_t), allocatable :: cells(:)
       type(chart_t), allocatable :: charts(:)
 
       !> An index by distance: bin b lists entries first(b) to first(b + 1) - 1. An entry is a cell's number,
-      !> positive if the cell is plain: charted, monotonic for every source, and not at the end of a branch.
+      !> positive if the cell is plain: monotonic, and not at the end of a branch.
       !> Bin -1 is empty, and the entries are padded so that four can be read from any place.
       real(dp) :: least = huge(1.0_dp), most = -huge(1.0_dp), bins_per_radian = 0
       integer, allocatable :: first(:), entries(:)
@@ -79,25 +80,23 @@ contains
       end associate
    end function span_time
 
-   !> List, for each bin of distance up to `farthest`, the cells that can reach it.
-   pure subroutine index_curve(curve, plain, farthest)
+   !> List, for each bin of distance, the cells that can reach it.
+   pure subroutine index_curve(curve)
       type(curve_t), intent(inout) :: curve
-      logical, intent(in) :: plain(:)
-      real(dp), intent(in) :: farthest
       integer, parameter :: bins_per_cell = 8, entries_per_cell = 24
       integer, allocatable :: low(:), high(:), next(:)
       real(dp) :: overlap
       integer :: bins, i
 
-      if (curve%n == 0) return
-      associate (cells => curve%cells(:curve%n))
+      allocate (low(curve%n), high(curve%n))
+      associate (cells => curve%cells, farthest => curve%farthest)
          curve%least = minval(cells%least)
          curve%most = min(maxval(cells%most), farthest)
          overlap = sum(min(cells%most, farthest) - cells%least)/(curve%most - curve%least)
          bins = ceiling(curve%n*min(real(bins_per_cell, dp), entries_per_cell/overlap))
          curve%bins_per_radian = bins/(curve%most - curve%least)
-         low = int((cells%least - curve%least)*curve%bins_per_radian)
-         high = int((min(cells%most, farthest) - curve%least)*curve%bins_per_radian)
+         low(:) = int((cells%least - curve%least)*curve%bins_per_radian)
+         high(:) = int((min(cells%most, farthest) - curve%least)*curve%bins_per_radian)
       end associate
 
       allocate (curve%first(-1:bins + 1), next(0:bins), source=0)
@@ -111,7 +110,8 @@ contains
       allocate (curve%entries(curve%first(bins + 1) + 3), source=0)
       next = curve%first(0:bins)
       do i = 1, curve%n
-         curve%entries(next(low(i):high(i))) = merge(i, -i, plain(i))
+         curve%entries(next(low(i):high(i))) = merge(i, -i, curve%cells(i)%monotonic &
+                                                     .and. .not. any(curve%cells(i)%ends_branch))
          next(low(i):high(i)) = next(low(i):high(i)) + 1
       end do
    end subroutine index_curve

@@ -15,7 +15,7 @@ module refray_fan
    use refray_hermite, only: hermite_value
    use refray_shells, only: shell_t, shell_velocity
    use refray_status, only: status_t, failure, text_of, status_not_converged
-   use refray_tracer, only: ray_t, leg_tracer_t, leg_ended
+   use refray_tracer, only: ray_t, leg_tracer_t, straight_ray, leg_ended
    implicit none (type, external)
    private
    public :: fan_t, trace_fan, crossing, turning, lane_angle, lane_time, lane_length, lane_depth, km_per_second
@@ -32,12 +32,18 @@ module refray_fan
    !> A fan is accepted on the misses of every second ray and station, but keeps them all. That makes cubic
    !> interpolation 16 times better; we count on half of that gain.
    real(dp), parameter :: gain = 8
+
+   !> Near a caustic a small error in distance selects a ray some way off, so angles are held this much closer.
+   real(dp), parameter :: angle_margin = 16
    integer, parameter :: most_intervals = 512
 
    type :: fan_t
       integer :: cells = 0  !! between rays, which are evenly spaced in w from `w_first` to 1
       integer :: pieces = 0  !! between stations, which are evenly spaced in x; a power of two
       real(dp) :: w_first = 0, cells_per_w = 0
+      !> Near the centre the angle is that of a straight ray but for a little bending. Only the bending is
+      !> stored there, or the errors of many wide angles would swamp the slight changes in their sum.
+      logical :: bending_only = .false.
       !> (lane, derivative, 0:pieces, 0:cells): f, f_w, f_x and f_wx, scaled to one cell and one piece.
       real(dp), allocatable :: node(:, :, :, :)
       !> (0:cells - 1): a path in this cell needs only every so many stations.
@@ -57,48 +63,52 @@ contains
       type(fan_t), intent(out) :: fan
       type(status_t), intent(out) :: status
       type(leg_tracer_t) :: tracer
-      real(dp) :: across, along, p, q, q_w, unit(4), share
+      real(dp) :: across, along, p(0:most_intervals), q, q_w, unit(4), share(0:most_intervals)
       integer :: i, stride(0:most_intervals)
       logical :: traced
 
-      tracer%accuracy = min(max(tolerance/radius/1.0e4_dp, 1.0e-12_dp), 1.0e-9_dp)
+      tracer%accuracy = min(max(tolerance/radius/5.0e4_dp, 1.0e-13_dp), 1.0e-9_dp)
       if (kind == crossing) fan%w_first = shell%spread/(shell%eta_slow + shell%eta_fast)
+      fan%bending_only = shell%central
       fan%cells = 2
       fan%pieces = 2
       refine: do while (max(fan%cells, fan%pieces) <= most_intervals)
          fan%cells_per_w = fan%cells/(1 - fan%w_first)
          if (allocated(fan%node)) deallocate (fan%node)
          allocate (fan%node(4, 4, 0:fan%pieces, 0:fan%cells))
+         along = 0
          do i = 0, fan%cells
-            call trace_leg(shell, kind, fan, i, tracer, fan%node(:, :, :, i), traced)
-            if (.not. traced) exit refine
+            associate (node => fan%node(:, :, :, i), whole => fan%node(:, 1, fan%pieces, i))
+               call trace_leg(shell, kind, fan, i, tracer, node, traced)
+               if (.not. traced) exit refine
+               call launch(shell, kind, label(fan, i), p(i), q, q_w)
+               share(i) = max(whole(lane_length)/radius, p(i)*whole(lane_angle), tiny(q)**0.25_dp)
+               unit = [p(i)*shell%r_top, km_per_second, 0.0_dp, 1.0_dp]/(max(share(i), 1.0_dp)*tolerance/4)
+               along = max(along, path_miss(node, 2, unit)/gain)
+               stride(i) = fan%pieces
+               do while (stride(i) > 1)
+                  if (path_miss(node, stride(i), unit) <= 1) exit
+                  stride(i) = stride(i)/2
+               end do
+               if (fan%bending_only) call keep_bending(shell, fan, label(fan, i), p(i), q, q_w, node)
+            end associate
          end do
 
          across = 0
-         along = 0
          do i = 0, fan%cells
-            call launch(shell, kind, label(fan, i), p, q, q_w)
-            associate (node => fan%node, whole => fan%node(:, 1, fan%pieces, i))
-               share = max(whole(lane_length)/radius, p*whole(lane_angle), tiny(p)**0.25_dp)
-               unit = [p*radius, km_per_second, 1.0_dp, 1.0_dp]/(gain*share*tolerance/5)
+            associate (node => fan%node)
+               unit = [angle_margin*p(i)*radius, km_per_second, 1.0_dp, 1.0_dp]/(gain*share(i)*tolerance/5)
                if (mod(i, 2) == 1) across = max(across, halfway_miss(node(:, :, :, i - 1), node(:, :, :, i), &
                                                                      node(:, :, :, i + 1), 2, unit))
                along = max(along, halfway_miss(node(:, :, 0:fan%pieces - 2:2, i), node(:, :, 1::2, i), &
                                                node(:, :, 2::2, i), 3, unit))
-               unit = [p*shell%r_top, km_per_second, 0.0_dp, 1.0_dp]/(max(share, 1.0_dp)*tolerance/4)
-               along = max(along, path_miss(node(:, :, :, i), 2, unit)/gain)
-               stride(i) = fan%pieces
-               do while (stride(i) > 1)
-                  if (path_miss(node(:, :, :, i), stride(i), unit) <= 1) exit
-                  stride(i) = stride(i)/2
-               end do
             end associate
          end do
          if (across <= 1 .and. along <= 1) then
             allocate (fan%stride(0:fan%cells - 1), source=min(stride(:fan%cells - 1), stride(1:fan%cells)))
             return
          end if
-         if (.not. across + along < 1.0e20_dp) exit
+         if (.not. across + along < 1.0e20_dp) exit refine
          if (across > 1) fan%cells = 2*ceiling(0.55_dp*fan%cells*across**0.25_dp)
          if (along > 1) fan%pieces = fan%pieces*2**ceiling(log(along)/log(16.0_dp))
       end do refine
@@ -160,7 +170,7 @@ contains
                              + tracer%descent, v, v_r, v_rr)
          g = 1 - ray%r*v_r/v
          g_r = -(g*v_r + ray%r*v_rr)/v
-         s_w = (down*x*shell%spread - (ray%q_i - origin%q_i))*v/g
+         s_w = (down*x*shell%spread - tracer%q_i_change)*v/g
          r_w = ray%r_i + v*ray%q/ray%r*s_w
 
          ! Each lane's rate along the ray, per km and per unit fall of |q|, and how the second varies with r.
@@ -177,6 +187,27 @@ contains
       node(:, 2::2, :) = node(:, 2::2, :)/fan%cells_per_w
       node(:, 3:, :) = node(:, 3:, :)/fan%pieces
    end subroutine trace_leg
+
+   !> Take from a ray's angles those of the straight ray that has the same p and q.
+   pure subroutine keep_bending(shell, fan, w, p, q, q_w, node)
+      type(shell_t), intent(in) :: shell
+      type(fan_t), intent(in) :: fan
+      real(dp), intent(in) :: w, p, q, q_w
+      real(dp), intent(inout) :: node(:, :, 0:)
+      type(ray_t) :: ray
+      real(dp) :: x, descent, per_q, eta2_w
+      integer :: j
+
+      do j = 0, fan%pieces
+         x = real(j, dp)/fan%pieces
+         ! With v = 1, r is r/v and the path length is the fall of |q|.
+         call straight_ray(ray_t(p=p, r=shell%eta_slow, q=-q, q_i=-q_w), 1.0_dp, x*w*shell%spread, ray, descent)
+         per_q = shell%spread/ray%r**2
+         eta2_w = -2*(q*q_w + ray%q*(q_w - x*shell%spread))
+         node(lane_angle, :, j) = node(lane_angle, :, j) - [ray%sweep, (ray%sweep_i + x*per_q)/fan%cells_per_w, &
+                                  w*per_q/fan%pieces, per_q*(1 - w*eta2_w/ray%r**2)/(fan%cells_per_w*fan%pieces)]
+      end do
+   end subroutine keep_bending
 
    !> The worst miss of the Hermite cubics from `before` to `after` at the nodes halfway between them.
    pure real(dp) function halfway_miss(before, halfway, after, slope, unit) result(miss)

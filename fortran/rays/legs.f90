@@ -86,21 +86,34 @@ contains
       integer, intent(in) :: station
       real(dp) :: f(4)
 
-      f = across(fan, leg%cell, station, hermite_weights(leg%offset))*[p, 1.0_dp, 1.0_dp, 1.0_dp]
+      f = across(fan, leg%cell, station, hermite_weights(leg%offset))
+      if (fan%bending_only) f(lane_angle) = f(lane_angle) + straight_sweep(leg, p, real(station, dp)/fan%pieces)
+      f(lane_angle) = p*f(lane_angle)
    end function leg_station
 
    !> The leg at any x: Hermite cubics along the two reference rays, then across them. The angle is D/p.
-   pure function leg_point(fan, leg, x) result(f)
+   pure function leg_point(fan, leg, p, x) result(f)
       type(fan_t), intent(in) :: fan
       type(leg_t), intent(in) :: leg
-      real(dp), intent(in) :: x
+      real(dp), intent(in) :: p, x
       real(dp) :: f(4)
       integer :: j
 
       j = min(int(x*fan%pieces), fan%pieces - 1)
       f = bicubic_value(leg%offset, x*fan%pieces - j, fan%node(:, :, j:j + 1, leg%cell), &
                         fan%node(:, :, j:j + 1, leg%cell + 1))
+      if (fan%bending_only) f(lane_angle) = f(lane_angle) + straight_sweep(leg, p, x)
    end function leg_point
+
+   !> D/p along a straight leg, by the Appendix.
+   pure real(dp) function straight_sweep(leg, p, x)
+      type(leg_t), intent(in) :: leg
+      real(dp), intent(in) :: p, x
+      real(dp) :: off_centre
+
+      off_centre = max(p, 1.0e-9_dp*leg%q_slow)
+      straight_sweep = atan2(off_centre*x*leg%fall, p**2 + leg%q_slow*(leg%q_slow - x*leg%fall))/off_centre
+   end function straight_sweep
 
    !> The x at which a leg reaches the level where r/v = eta and |q| = q.
    pure real(dp) function leg_fraction(shell, leg, eta, q) result(x)
@@ -130,6 +143,8 @@ contains
          f_u = [(p*q_u + 2*u*q)/shell%eta_slow**2, q_u, shell%v_top*q_u, 2*shell%v_top*u]
          return
       else if (kind == turning) then
+         q_fast = 0
+         q_fast_u = 0
          w = q/shell%spread
          w_u = q_u/shell%spread
       else
@@ -144,6 +159,10 @@ contains
       end associate
       f_u(lane_angle) = p*f_u(lane_angle) - 2*u*f(lane_angle)
       f(lane_angle) = p*f(lane_angle)
+      if (.not. shell%central) return
+      f(lane_angle) = f(lane_angle) + atan2(q, p) - atan2(q_fast, p)
+      f_u(lane_angle) = f_u(lane_angle) + (p*q_u + 2*u*q)/shell%eta_slow**2 &
+                        - (p*q_fast_u + 2*u*q_fast)/shell%eta_fast**2
 
    contains
 
@@ -196,7 +215,7 @@ contains
       end if
       leg = find_leg(shell, fans, p)
       x = leg_fraction(shell, leg, level%eta, q)
-      f = leg_point(fans(leg%kind), leg, x)
+      f = leg_point(fans(leg%kind), leg, p, x)
       fall = x*leg%fall*level%sweep_rate
       angle_p = f(lane_angle) + p**2/max(leg%q_slow, least_q) &
                 *(fall/q + 3*(f(lane_angle) - fall)/(leg%q_slow + 2*q))

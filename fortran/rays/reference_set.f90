@@ -2,7 +2,7 @@
 module refray_reference_set
    use refray_kinds, only: dp
    use refray_fan, only: fan_t, trace_fan, crossing, turning, lane_depth
-   use refray_model, only: model_t
+   use refray_model, only: model_t, p_wave, s_wave
    use refray_shells, only: stack_t, build_stack
    use refray_slices, only: slices_t, cut_slices
    use refray_status, only: status_t, failure, failed, text_of, status_bad_argument
@@ -14,7 +14,9 @@ module refray_reference_set
    real(dp), parameter :: default_tolerance = 0.01_dp  !! km
 
    type :: reference_set_t
-      real(dp) :: tolerance = default_tolerance  !! km for points, and a tenth of it in seconds for times
+      !> km for points, and a tenth of it in seconds for times. It is less than was asked for in a model with
+      !> very slow waves, where a point that is a little off is much too early or late.
+      real(dp) :: tolerance = default_tolerance
       type(stack_t) :: stack
       type(slices_t) :: slices
       type(fan_t), allocatable :: fan(:, :, :)  !! (kind, shell, wave)
@@ -28,7 +30,8 @@ contains
       real(dp), intent(in) :: tolerance
       type(reference_set_t), intent(out) :: set
       type(status_t), intent(out) :: status
-      real(dp), parameter :: finest = 1.0e-8_dp, coarsest = 10
+      real(dp), parameter :: finest = 1.0e-8_dp, coarsest = 10, usual_slowest = 3
+      real(dp) :: slowest
       integer :: wave
 
       if (.not. (tolerance >= finest*model%radius .and. tolerance <= coarsest)) then
@@ -37,12 +40,13 @@ contains
                           " and "//trim(text_of(coarsest))//" km")
          return
       end if
-      set%tolerance = tolerance
-      call build_stack(model, tolerance, set%stack, status)
+      slowest = minval(model%rows(p_wave:s_wave, :), mask=model%rows(p_wave:s_wave, :) > 0)
+      set%tolerance = max(tolerance*min(slowest/usual_slowest, 1.0_dp), finest*model%radius)
+      call build_stack(model, set%tolerance, set%stack, status)
       if (failed(status)) return
       set%slices = cut_slices(set%stack)
       allocate (set%fan(crossing:turning, set%stack%n, 2))
-      do wave = 1, 2
+      do wave = p_wave, s_wave
          set%steep(wave) = new_steep_legs(set%stack%shell(:, wave))
       end do
    end subroutine new_reference_set

@@ -11,7 +11,7 @@ module refray_steep_legs
    private
    public :: steep_legs_t, steep_run_t, new_steep_legs, add_steep_legs, place_steep_legs, run_length, kept_cells
 
-   integer, parameter :: kept_cells = 8
+   integer, parameter :: kept_cells = 16
    integer, parameter :: run_length = 64
 
    !> For one type of wave, by shell.
@@ -58,7 +58,7 @@ contains
       table%scale(k) = shell%spread*fan%cells_per_w
       table%shift(k) = fan%w_first*fan%cells_per_w
       do cell = 0, min(fan%cells, kept_cells) - 1
-         if (fan%stride(cell) < fan%pieces) exit
+         if (fan%stride(cell) < fan%pieces .or. fan%bending_only) exit
          associate (a => fan%node(:, :, fan%pieces, cell), b => fan%node(:, :, fan%pieces, cell + 1))
             do lane = 1, 3
                table%cubic(lane, :, cell, k) = hermite_cubic(a(lane, 1), a(lane, 2), b(lane, 1), b(lane, 2))

@@ -9,7 +9,7 @@ module refray_tracer
    use refray_shells, only: shell_t, shell_velocity
    implicit none (type, external)
    private
-   public :: ray_t, leg_tracer_t, ray_slopes, cross_boundary, leg_ended, leg_continues, leg_failed
+   public :: ray_t, leg_tracer_t, ray_slopes, straight_ray, cross_boundary, leg_ended, leg_continues, leg_failed
 
    integer, parameter :: leg_ended = 0, leg_continues = 1, leg_failed = 2
 
@@ -34,7 +34,8 @@ module refray_tracer
    !> Follows one ray through one shell: `enter`, then `run` as often as needed.
    type :: leg_tracer_t
       real(dp) :: accuracy = 1.0e-10_dp  !! of each step, relative to the change over the leg
-      real(dp) :: descent = 0  !! of the last point reached, below the origin
+      !> Two changes from the origin to the last point reached, with digits that a subtraction would lose.
+      real(dp) :: descent = 0, q_i_change = 0
       type(ray_equations_t), private :: equations
       type(adams_t), private :: solver
       real(dp), private :: length = 0
@@ -125,6 +126,7 @@ contains
 
       associate (origin => self%equations%origin, shell => self%equations%shell)
          s = s_limit - origin%s
+         self%q_i_change = 0
          if (shell%uniform) then
             outcome = merge(leg_ended, leg_continues, q_change*shell%v_top <= s)
             call straight_ray(origin, shell%v_top, min(q_change*shell%v_top, s), ray, self%descent)
@@ -145,6 +147,7 @@ contains
                         origin%r + y(1), origin%q + y(2), origin%sweep + y(3), origin%t + y(4), &
                         origin%r_i + y(5), origin%q_i + y(6), origin%sweep_i + y(7), origin%t_i + y(8))
             self%descent = -y(1)
+            self%q_i_change = y(6)
          end associate
       end associate
    end subroutine run

@@ -6,6 +6,8 @@ station_lon. Latitudes are geographic, and stations are at depth 0.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -68,7 +70,7 @@ def phases_for(phase: str) -> tuple[str, ...]:
     """The phases whose earliest arrival stands for a pick of this name."""
     if phase in _STAND_INS:
         return _STAND_INS[phase]
-    load("ak135")._handles((phase,))
+    _any_rays()._handles((phase,))
     return (phase,)
 
 
@@ -149,7 +151,9 @@ class BackProjection:
                 sums = spare.pop()
             except IndexError:
                 sums = np.empty_like(self._sums)
-            core.cells.project(*start, *walls, survey[part].T, residuals[part], weights[part], sums.T)
+            core.cells.project(
+                *start, *walls, survey[part].T, residuals[part], weights[part], sums.T
+            )
             return sums
 
         # Each block has sums of its own, added in order, so the threads cannot change the rounding.
@@ -164,6 +168,12 @@ class BackProjection:
         anomaly, time, hits = self._sums.T[:3]
         dv_percent = np.divide(100 * anomaly, time, out=np.zeros(len(time)), where=time > 0)
         return dv_percent.reshape(self._grid.shape), hits.astype(np.int64).reshape(self._grid.shape)
+
+
+@functools.cache
+def _any_rays() -> ReferenceRays:
+    """For checking names, which do not depend on the model."""
+    return load("ak135")
 
 
 def _flattening(model: Model) -> float:

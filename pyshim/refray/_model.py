@@ -56,9 +56,15 @@ class Model:
             given["density_g_cm3"] = density_g_cm3
         columns = {key: as_floats(values, key) for key, values in given.items()}
         depth = columns["depth_km"]
-        if depth.ndim != 1 or depth.size == 0 or any(c.shape != depth.shape for c in columns.values()):
+        if (
+            depth.ndim != 1
+            or depth.size == 0
+            or any(c.shape != depth.shape for c in columns.values())
+        ):
             shapes = ", ".join(f"{key} {column.shape}" for key, column in columns.items())
-            raise RefrayError(f"a model needs equally long columns of rows; the shapes are {shapes}")
+            raise RefrayError(
+                f"a model needs equally long columns of rows; the shapes are {shapes}"
+            )
         rows = np.zeros((depth.size, 6))
         rows[:, : len(columns)] = np.column_stack(list(columns.values()))
         facts = np.full(5, NOT_GIVEN)

@@ -16,8 +16,8 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
         array = np.asanyarray(values)
         if array.dtype.kind in "cmM" or values is None:
             raise TypeError(f"got {values!r:.60}")
-        if type(array) is not np.ndarray and hasattr(array, "filled"):
-            array = array.astype(np.float64).filled(np.nan)
+        if hasattr(array, "mask"):
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         return np.asarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise RefrayError(f"{name} must be real numbers: {error}") from None

@@ -27,7 +27,7 @@ _TIMES_BLOCK = 65536
 _ARRIVALS_BLOCK = 4096
 _POINTS_BLOCK = 250_000
 _FEW_QUERIES = 16
-_MAX_POINTS = 1_000_000_000
+_MAX_POINTS = 500_000_000  # 16 GB
 
 # Held while Fortran adds to a reference set. A fork waits for it, so no child gets half a curve.
 _growing = threading.RLock()
@@ -130,6 +130,10 @@ class ReferenceRays:
         """Every arrival of the phases, ordered by query and then by time.
 
         The arguments are those of `times`. With `first`, each query keeps only its earliest.
+
+        A ray that travels more than 180 degrees arrives from the far side. Where r/v is nearly
+        constant, rays can circle without end, so each run down or up is allowed one lap: P is
+        listed to 720 degrees of travel, and p to 360.
         """
         names = _phase_names(phase)
         phases = self._handles(names)
@@ -159,7 +163,7 @@ class ReferenceRays:
         return Arrivals(table, names, self._model, self._tolerance_km)
 
     def paths(self, arrivals: Arrivals, step_km: float = 50) -> Paths:
-        """Each arrival's path: a point every `step_km` along the ray from the source, and its end."""
+        """Each arrival's path: a point every `step_km` from the source on, and its end."""
         if not isinstance(arrivals, Arrivals):
             raise RefrayError(f"paths takes the result of arrivals, not {arrivals!r:.60}")
         if arrivals._model != self._model or arrivals._tolerance_km != self._tolerance_km:

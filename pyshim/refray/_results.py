@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from refray._model import Model
 from refray._numbers import Floats
 
-# The fields of the (field, arrival) table that Fortran fills, as in fortran/bindings/flat_arrivals.f90.
+# Fortran fills a (field, arrival) table in this order; see fortran/bindings/flat_arrivals.f90.
 _FIELDS = (
     *("query", "phase", "route", "exact_p", "time_s", "slowness_s_deg", "takeoff_deg"),
     *("incidence_deg", "length_km", "max_depth_km", "dtdz_s_km", "distance_deg"),
@@ -46,8 +46,8 @@ class _Field:
 
     def __get__(self, arrivals: Arrivals | None, owner: type) -> Floats:
         if arrivals is None:
-            return self  # type: ignore[return-value]
-        return arrivals._table[self._index]
+            return cast(Floats, self)
+        return cast(Floats, arrivals._table[self._index])
 
 
 class Arrivals:
@@ -102,7 +102,7 @@ class Arrivals:
         return self._phase
 
     def __len__(self) -> int:
-        return self._table.shape[1]
+        return len(self._table[0])
 
     def __getitem__(self, index: Any) -> Arrivals:
         if isinstance(index, tuple):

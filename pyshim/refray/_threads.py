@@ -1,6 +1,6 @@
 """Runs a Fortran routine over blocks of an array, on several threads.
 
-The routines release the interpreter lock. Threads live for one call, so a fork finds none to inherit.
+The routines release the interpreter lock. Threads live for one call, so a fork inherits none.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from refray import RefrayError, RefrayWarning
+from refray import RefrayError, RefrayWarning, __version__
 from refray._cli import console, paper, queries, tomography
 
 app = typer.Typer(
@@ -27,12 +27,7 @@ app.command()(paper.paper)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        try:
-            print(f"refray {metadata.version('refray')}")
-        except metadata.PackageNotFoundError:
-            print("refray (not installed)")
+        print(f"refray {__version__}")
         raise typer.Exit
 
 

@@ -1,0 +1,179 @@
+!> The families of a route's rays, and any one ray of a family, as a sum of interpolated legs.
+module refray_family
+   use refray_kinds, only: dp
+   use refray_cubics, only: cubic_points, cubic_through, cubic_value
+   use refray_fan, only: crossing, turning, lane_angle, lane_time, km_per_second
+   use refray_legs, only: level_t, new_level, leg_to_level, whole_leg_and_slope
+   use refray_reference_set, only: reference_set_t, trace_shell
+   use refray_route, only: route_t, find_bottom
+   use refray_status, only: status_t, failed
+   use refray_tally, only: tally_t, tally_route, source_end, receiver_end
+   implicit none (type, external)
+   private
+   public :: family_t, node_t, start_families, next_family, new_node, end_reach
+
+   real(dp), parameter :: share = 0.05_dp  !! of the set's tolerance, that a cell of a curve may use
+
+   !> One ray of a family.
+   type :: node_t
+      real(dp) :: u = 0, p = 0
+      real(dp) :: f(4) = 0, f_u(4) = 0  !! the sum of its whole legs
+      logical :: charted = .false.
+      real(dp) :: chart_miss = 0
+      !> With the source's part: cubics in the source's depth for D, dD/du and tau.
+      real(dp) :: angle(0:3) = 0, angle_u(0:3) = 0, tau(0:3) = 0
+   end type node_t
+
+   type :: family_t
+      !> What holds for all the families of the route and the slices.
+      type(tally_t) :: tally
+      real(dp) :: angle_miss = 0, length_miss = 0, time_miss = 0  !! the errors allowed
+      real(dp) :: p_most = 0  !! for any ends in the slices
+      type(level_t) :: levels(5, 2)  !! (point, end): across each end's slice, at `cubic_points` and then halfway
+      !> The family in hand.
+      real(dp) :: edge = 0, p_inside = 0
+      integer :: bottom(2) = 0, deepest = 0
+      integer, allocatable :: legs(:, :)
+   end type family_t
+
+contains
+
+   !> Set up for a source and a receiver in given slices, with `edge` at the greatest p that can join them.
+   subroutine start_families(set, route, slices, family, status)
+      type(reference_set_t), intent(inout) :: set
+      type(route_t), intent(in) :: route
+      integer, intent(in) :: slices(2)
+      type(family_t), intent(out) :: family
+      type(status_t), intent(out) :: status
+      real(dp) :: depths(5)
+      integer :: shells(2), i, j
+
+      shells = merge(set%slices%shell(max(slices, 1)), 0, slices > 0)
+      family%tally = tally_route(set%stack, route, shells(source_end), shells(receiver_end))
+      if (.not. family%tally%possible) return
+      family%length_miss = share*set%tolerance
+      family%angle_miss = family%length_miss/set%stack%radius
+      family%time_miss = family%length_miss/km_per_second
+      family%p_most = family%tally%p_most
+      family%edge = merge(family%tally%p_glide, family%tally%p_most, family%tally%p_glide >= 0)
+
+      do i = source_end, receiver_end
+         if (shells(i) == 0) cycle
+         call trace_shell(set, shells(i), family%tally%ends(i)%wave, status)
+         if (failed(status)) return
+         associate (top => set%slices%depth(slices(i) - 1), bottom => set%slices%depth(slices(i)))
+            depths = top + (bottom - top)*[cubic_points, 0.5_dp]
+            depths(4) = bottom
+         end associate
+         do j = 1, size(depths)
+            family%levels(j, i) = new_level(set%stack%shell(shells(i), family%tally%ends(i)%wave), depths(j))
+         end do
+         family%p_most = min(family%p_most, maxval(family%levels(:, i)%eta))
+      end do
+   end subroutine start_families
+
+   !> Count and trace the legs of the rays just under `family%edge`, and find the least p that has the same.
+   subroutine next_family(set, route, family, p_least, exists, status)
+      type(reference_set_t), intent(inout) :: set
+      type(route_t), intent(in) :: route
+      type(family_t), intent(inout) :: family
+      real(dp), intent(out) :: p_least
+      logical, intent(out) :: exists
+      type(status_t), intent(out) :: status
+      real(dp) :: p_dive
+      integer :: i, k, last, wave
+
+      family%p_inside = nearest(family%edge, -1.0_dp)
+      family%legs = family%tally%legs
+      family%bottom = 0
+      p_least = 0
+      exists = .true.
+      do i = 1, size(route%steps)
+         associate (first => family%tally%dive_from(i), step => route%steps(i))
+            if (first == 0) cycle
+            call find_bottom(set%stack, step, first, family%p_inside, last, p_dive)
+            exists = last > 0
+            if (.not. exists) return
+            family%legs(first:last, step%wave) = family%legs(first:last, step%wave) + 2
+            family%bottom(step%wave) = max(family%bottom(step%wave), last)
+            p_least = max(p_least, p_dive)
+         end associate
+      end do
+      family%deepest = findloc(family%legs(:, 1) /= 0 .or. family%legs(:, 2) /= 0, .true., dim=1, back=.true.)
+      do wave = 1, 2
+         do k = 1, family%deepest
+            if (family%legs(k, wave) == 0 .or. allocated(set%fan(turning, k, wave)%stride)) cycle
+            call trace_shell(set, k, wave, status)
+            if (failed(status)) return
+         end do
+      end do
+   end subroutine next_family
+
+   pure type(node_t) function new_node(set, family, u, p) result(node)
+      type(reference_set_t), intent(in) :: set
+      type(family_t), intent(in) :: family
+      real(dp), intent(in) :: u, p
+      real(dp) :: f(4), f_u(4), angle(5), angle_u(5), tau(5), angle_p
+      integer :: k, wave, j
+
+      node%u = u
+      node%p = p
+      do wave = 1, 2
+         do k = 1, family%deepest
+            if (family%legs(k, wave) == 0) cycle
+            associate (shell => set%stack%shell(k, wave))
+               call whole_leg_and_slope(shell, set%fan(:, k, wave), merge(crossing, turning, family%p_inside &
+                                                                          < shell%eta_fast), family%edge, u, p, f, f_u)
+            end associate
+            node%f = node%f + family%legs(k, wave)*f
+            node%f_u = node%f_u + family%legs(k, wave)*f_u
+         end do
+      end do
+
+      associate (source => family%tally%ends(source_end), eta => family%levels(:, source_end)%eta)
+         if (family%tally%ends(receiver_end)%shell /= 0 .or. p >= 2*minval(eta) - maxval(eta)) return
+         do j = 1, 5
+            call leg_to_level(set%stack%shell(source%shell, source%wave), set%fan(:, source%shell, source%wave), &
+                              p, family%levels(j, source_end), f, angle_p)
+            f = node%f + source%sign*f
+            angle(j) = f(lane_angle)
+            angle_u(j) = node%f_u(lane_angle) - 2*u*source%sign*angle_p
+            tau(j) = f(lane_time) - p*f(lane_angle)
+         end do
+      end associate
+      node%angle = cubic_through(angle(:4))
+      node%angle_u = cubic_through(angle_u(:4))
+      node%tau = cubic_through(tau(:4))
+      node%chart_miss = abs(cubic_value(node%angle, 0.5_dp) - angle(5))
+      node%charted = node%chart_miss <= family%angle_miss/2 &
+                     .and. abs(cubic_value(node%tau, 0.5_dp) - tau(5)) <= family%time_miss/2
+   end function new_node
+
+   !> The least and the most that one end adds to the distance, for rays from p(1) up to p(0).
+   !> Its part of a leg grows with p and away from the slow end, until the ray turns there.
+   pure function end_reach(set, family, which, p) result(reach)
+      type(reference_set_t), intent(in) :: set
+      type(family_t), intent(in) :: family
+      integer, intent(in) :: which
+      real(dp), intent(in) :: p(0:1)
+      real(dp) :: reach(2)
+      real(dp) :: near(4), far(4), angle_p
+
+      reach = 0
+      associate (this => family%tally%ends(which), levels => family%levels(:, which))
+         if (this%shell == 0) return
+         associate (shell => set%stack%shell(this%shell, this%wave), fans => set%fan(:, this%shell, this%wave), &
+                    slowest => levels(maxloc(levels%eta, dim=1)), fastest => levels(minloc(levels%eta, dim=1)))
+            call leg_to_level(shell, fans, p(1), slowest, near, angle_p)
+            if (fastest%eta >= p(1)) then
+               call leg_to_level(shell, fans, min(fastest%eta, p(0)), fastest, far, angle_p)
+            else
+               call leg_to_level(shell, fans, p(1), level_t(p(1), fastest%sweep_rate), far, angle_p)
+            end if
+         end associate
+         reach = [near(lane_angle), far(lane_angle)]
+         if (this%sign < 0) reach = -reach(2:1:-1)
+      end associate
+   end function end_reach
+
+end module refray_family
