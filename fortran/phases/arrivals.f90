@@ -54,7 +54,7 @@ contains
                do k = 1, size(phases)
                   do j = 1, size(phases(k)%phase%routes)
                      associate (route => phases(k)%phase%routes(j))
-                        slices = find_slices(set%slices, route%below, [groups%source(a), groups%receiver(a)])
+                        slices = find_slices(set%slices, route, [groups%source(a), groups%receiver(a)])
                         if (slices(1) == 0) cycle
                         call find_roots(set, route%receiver(slices(2))%source(slices(1))%curve, n, &
                                         groups%angle(a:), groups%source(a:), groups%receiver(a:), roots)
@@ -101,8 +101,7 @@ contains
          associate (groups => found%groups, a => found%groups%first(g))
             do k = 1, size(phases)
                do j = 1, size(phases(k)%phase%routes)
-                  slices = find_slices(set%slices, phases(k)%phase%routes(j)%below, &
-                                       [groups%source(a), groups%receiver(a)])
+                  slices = find_slices(set%slices, phases(k)%phase%routes(j), [groups%source(a), groups%receiver(a)])
                   if (slices(1) == 0) cycle
                   associate (route => phases(k)%phase%routes(j)%route_t, &
                              curve => phases(k)%phase%routes(j)%receiver(slices(2))%source(slices(1))%curve)

@@ -9,7 +9,7 @@ module refray_phase
    use refray_phase_names, only: routes_of
    use refray_queries, only: value_at
    use refray_reference_set, only: reference_set_t
-   use refray_route, only: route_t, leaves_downward, arrives_upward
+   use refray_route, only: route_t, glide, leaves_downward, arrives_upward
    use refray_slices, only: slices_t, slice_at
    use refray_status, only: status_t, failed
    implicit none (type, external)
@@ -26,6 +26,7 @@ module refray_phase
 
    type, extends(route_t) :: mapped_route_t
       logical :: below(2) = .false.  !! whether the ray is below the source, and below the receiver, next to it
+      real(dp) :: glide_depth = huge(1.0_dp)  !! an end right on a diffracting boundary is on the glide's side of it
       type(curve_row_t), allocatable :: receiver(:)  !! by slice, with 0 for sea level
    end type mapped_route_t
 
@@ -46,24 +47,28 @@ contains
       type(phase_t), intent(out) :: phase
       type(status_t), intent(out) :: status
       type(route_t), allocatable :: routes(:)
-      integer :: i
+      integer :: i, step
 
       call routes_of(name, set%stack, routes, status)
       allocate (phase%routes(size(routes)))
       do i = 1, size(routes)
          phase%routes(i)%route_t = routes(i)
          phase%routes(i)%below = [leaves_downward(routes(i)), arrives_upward(routes(i))]
+         step = findloc(routes(i)%steps%kind, glide, dim=1)
+         if (step > 0) phase%routes(i)%glide_depth = set%stack%depth(routes(i)%steps(step)%from)
          allocate (phase%routes(i)%receiver(0:set%slices%n))
       end do
    end subroutine new_phase
 
    !> The slices whose curve serves a source and a receiver. The first is 0 if there is none.
-   pure function find_slices(slices, below, depth) result(found)
+   pure function find_slices(slices, route, depth) result(found)
       type(slices_t), intent(in) :: slices
-      logical, intent(in) :: below(2)
+      type(mapped_route_t), intent(in) :: route
       real(dp), intent(in) :: depth(2)
       integer :: found(2)
+      logical :: below(2)
 
+      below = route%below .and. abs(depth - route%glide_depth) > 0
       found = [slice_at(slices, depth(1), below(1)), 0]
       if (abs(depth(2) - slices%sea_level) <= 0) return
       found(2) = slice_at(slices, depth(2), below(2))
@@ -82,7 +87,7 @@ contains
       do j = 1, size(phase%routes)
          associate (route => phase%routes(j))
             do i = 1, max(size(source_depth), size(receiver_depth))
-               slices = find_slices(set%slices, route%below, [value_at(source_depth, i), value_at(receiver_depth, i)])
+               slices = find_slices(set%slices, route, [value_at(source_depth, i), value_at(receiver_depth, i)])
                if (slices(1) == 0) cycle
                associate (row => route%receiver(slices(2)))
                   if (.not. allocated(row%source)) allocate (row%source(set%slices%n))
