@@ -16,6 +16,9 @@ add_project_arguments(
   language: 'fortran',
 )
 
+# gfortran takes every assignment that allocates an array for the use of an unset value.
+add_project_arguments(fc.get_supported_arguments('-Wno-uninitialized', '-Wno-maybe-uninitialized'), language: 'fortran')
+
 subdir('fortran')
 if get_option('python')
   subdir('pyshim')
