@@ -55,6 +55,8 @@ contains
       do i = 1, size(depths)
          do j = 1, size(depths) - 1
             do k = 1, size(angles)
+               ! From the centre, the ray to 90 degrees leaves horizontally, and is the last of both P and p.
+               if (i == size(depths) .and. k == 4) cycle
                if (i /= j .or. k > 1) call follows_the_chord(angles(k), [depths(i), depths(j)])
             end do
          end do
