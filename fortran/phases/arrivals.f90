@@ -6,16 +6,20 @@ module refray_arrivals
    use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_quiet_nan
    use refray_kinds, only: dp
    use refray_arrival, only: arrival_t, describe
+   use refray_curve, only: curve_t
+   use refray_curve_builder, only: build_curve
    use refray_inverse, only: find_roots, most_queries
-   use refray_phase, only: phase_link_t, find_slices
+   use refray_phase, only: phase_link_t, find_slices, is_kept
    use refray_queries, only: groups_t, group_queries
    use refray_reference_set, only: reference_set_t
    use refray_roots, only: roots_t
+   use refray_route, only: route_t
    implicit none (type, external)
    private
    public :: arrival_t, arrival_list_t, earliest_times, find_arrivals
 
    integer, parameter :: sorted_at_once = 8192  !! queries; their arrays stay in the second cache
+   integer, parameter :: times_only = 1, first_arrivals = 2, all_arrivals = 3
 
    type :: arrival_list_t
       integer :: n = 0
@@ -23,6 +27,9 @@ module refray_arrivals
       type(groups_t), private :: groups
       type(roots_t), private :: roots
       type(arrival_t), allocatable, private :: unsorted(:)
+      !> For each query, in the order of the groups: its best time, and the place of that in `unsorted`.
+      real(dp), allocatable, private :: best(:)
+      integer, allocatable, private :: place(:)
    end type arrival_list_t
 
    !> Replace a list by the arrivals of one query or of many, ordered by query and then by time.
@@ -38,37 +45,17 @@ contains
       type(phase_link_t), intent(in) :: phases(:)
       real(dp), intent(in), contiguous :: distance(:), source(:), receiver(:)
       real(dp), intent(out), contiguous :: time(:)
-      type(groups_t) :: groups
-      type(roots_t) :: roots
-      real(dp) :: best(most_queries), missing
-      integer :: from, g, j, k, m, slices(2)
+      type(arrival_list_t) :: work
+      real(dp) :: missing
+      integer :: from, to, i
 
       missing = ieee_value(missing, ieee_quiet_nan)
       do from = 1, size(time), sorted_at_once
-         time(from:min(from + sorted_at_once - 1, size(time))) = missing
-         call group_queries(set%slices, distance, source, receiver, from, &
-                            min(from + sorted_at_once - 1, size(time)), most_queries, groups)
-         do g = 1, groups%n
-            associate (a => groups%first(g), n => groups%first(g + 1) - groups%first(g))
-               best(:n) = huge(best)
-               do k = 1, size(phases)
-                  do j = 1, size(phases(k)%phase%routes)
-                     associate (route => phases(k)%phase%routes(j))
-                        slices = find_slices(set%slices, route, [groups%source(a), groups%receiver(a)])
-                        if (slices(1) == 0) cycle
-                        call find_roots(set, route%receiver(slices(2))%source(slices(1))%curve, n, &
-                                        groups%angle(a:), groups%source(a:), groups%receiver(a:), roots)
-                     end associate
-                     do m = 1, roots%n
-                        best(roots%root(m)%query) = min(best(roots%root(m)%query), roots%root(m)%time)
-                     end do
-                  end do
-               end do
-               best(:n) = merge(max(best(:n), 0.0_dp), missing, best(:n) < huge(best))
-               do m = 1, n
-                  time(groups%query(a + m - 1)) = best(m)
-               end do
-            end associate
+         to = min(from + sorted_at_once - 1, size(time))
+         call group_queries(set%slices, distance, source, receiver, from, to, work%groups)
+         call visit_curves(set, phases, times_only, work)
+         do i = 1, to - from + 1
+            time(work%groups%query(i)) = merge(max(work%best(i), 0.0_dp), missing, work%best(i) < huge(missing))
          end do
       end do
    end subroutine earliest_times
@@ -89,51 +76,88 @@ contains
       real(dp), intent(in), contiguous :: distance(:), source(:), receiver(:)
       logical, intent(in) :: first_only
       type(arrival_list_t), intent(inout) :: found
-      integer, allocatable :: earliest(:)  !! each query's place in the unsorted list, with `first_only`
-      integer :: queries, g, j, k, m, query, place, slices(2)
+      integer :: queries
 
       queries = max(size(distance), size(source), size(receiver))
-      call group_queries(set%slices, distance, source, receiver, 1, queries, most_queries, found%groups)
-      allocate (earliest(queries), source=0)
+      call group_queries(set%slices, distance, source, receiver, 1, queries, found%groups)
       found%n = 0
       call reserve(found%unsorted, 0, queries)
-      do g = 1, found%groups%n
-         associate (groups => found%groups, a => found%groups%first(g))
-            do k = 1, size(phases)
-               do j = 1, size(phases(k)%phase%routes)
-                  slices = find_slices(set%slices, phases(k)%phase%routes(j), [groups%source(a), groups%receiver(a)])
-                  if (slices(1) == 0) cycle
-                  associate (route => phases(k)%phase%routes(j)%route_t, &
-                             curve => phases(k)%phase%routes(j)%receiver(slices(2))%source(slices(1))%curve)
-                     call find_roots(set, curve, groups%first(g + 1) - a, groups%angle(a:), groups%source(a:), &
-                                     groups%receiver(a:), found%roots)
-                     call reserve(found%unsorted, found%n, found%roots%n)
-                     do m = 1, found%roots%n
-                        associate (root => found%roots%root(m), i => a + found%roots%root(m)%query - 1)
-                           query = groups%query(i)
-                           place = earliest(query)
-                           if (place == 0) then
-                              found%n = found%n + 1
-                              place = found%n
-                              if (first_only) earliest(query) = place
-                           else if (max(root%time, 0.0_dp) >= found%unsorted(place)%time) then
-                              cycle
-                           end if
-                           found%unsorted(place) = describe(set, route, curve, &
-                                                            [groups%source(i), groups%receiver(i)], root)
-                           found%unsorted(place)%query = query
-                           found%unsorted(place)%phase = k
-                           found%unsorted(place)%route = j
-                        end associate
-                     end do
-                  end associate
-               end do
-            end do
-         end associate
-      end do
+      call visit_curves(set, phases, merge(first_arrivals, all_arrivals, first_only), found)
       call reserve(found%arrival, 0, found%n)
       call sort_arrivals(found%unsorted(:found%n), queries, found%arrival)
    end subroutine arrivals_of_many
+
+   !> Solve each group of queries on its curve of each route.
+   pure subroutine visit_curves(set, phases, wanted, work)
+      type(reference_set_t), intent(in) :: set
+      type(phase_link_t), intent(in) :: phases(:)
+      integer, intent(in) :: wanted
+      type(arrival_list_t), intent(inout) :: work
+      type(curve_t) :: passing
+      integer :: g, j, k, slices(2)
+
+      if (allocated(work%best)) deallocate (work%best, work%place)
+      allocate (work%best(work%groups%first(work%groups%n + 1) - 1), source=huge(1.0_dp))
+      allocate (work%place(merge(0, size(work%best), wanted == times_only)), source=0)
+      do g = 1, work%groups%n
+         do k = 1, size(phases)
+            do j = 1, size(phases(k)%phase%routes)
+               associate (route => phases(k)%phase%routes(j), a => work%groups%first(g))
+                  slices = find_slices(set%slices, route, [work%groups%source(a), work%groups%receiver(a)])
+                  if (is_kept(route, slices)) then
+                     call solve_group(set, route%route_t, route%receiver(slices(2))%source(slices(1))%curve, &
+                                      g, [k, j], wanted, work)
+                  else if (slices(1) > 0) then
+                     call build_curve(set, route%route_t, slices, passing)
+                     call solve_group(set, route%route_t, passing, g, [k, j], wanted, work)
+                  end if
+               end associate
+            end do
+         end do
+      end do
+   end subroutine visit_curves
+
+   pure subroutine solve_group(set, route, curve, group, numbers, wanted, work)
+      type(reference_set_t), intent(in) :: set
+      type(route_t), intent(in) :: route
+      type(curve_t), intent(in) :: curve
+      integer, intent(in) :: group, wanted
+      integer, intent(in) :: numbers(2)  !! of the phase, and of the route in it
+      type(arrival_list_t), intent(inout) :: work
+      integer :: a, i, m
+
+      associate (groups => work%groups, roots => work%roots, best => work%best)
+         do a = groups%first(group), groups%first(group + 1) - 1, most_queries
+            call find_roots(set, curve, min(groups%first(group + 1) - a, most_queries), groups%angle(a:), &
+                            groups%source(a:), groups%receiver(a:), roots)
+            if (wanted == times_only) then
+               do m = 1, roots%n
+                  i = a + roots%root(m)%query - 1
+                  best(i) = min(best(i), roots%root(m)%time)
+               end do
+               cycle
+            end if
+
+            call reserve(work%unsorted, work%n, roots%n)
+            do m = 1, roots%n
+               i = a + roots%root(m)%query - 1
+               if (wanted == all_arrivals .or. work%place(i) == 0) then
+                  work%n = work%n + 1
+                  work%place(i) = work%n
+               else if (roots%root(m)%time >= best(i)) then
+                  cycle
+               end if
+               best(i) = roots%root(m)%time
+               associate (arrival => work%unsorted(work%place(i)))
+                  arrival = describe(set, route, curve, [groups%source(i), groups%receiver(i)], roots%root(m))
+                  arrival%query = groups%query(i)
+                  arrival%phase = numbers(1)
+                  arrival%route = numbers(2)
+               end associate
+            end do
+         end do
+      end associate
+   end subroutine solve_group
 
    pure subroutine reserve(list, kept, more)
       type(arrival_t), allocatable, intent(inout) :: list(:)

@@ -9,7 +9,7 @@ module refray_curve
    use refray_tally, only: end_t
    implicit none (type, external)
    private
-   public :: span_t, cell_t, chart_t, curve_t, span_p, span_time, index_curve
+   public :: span_t, cell_t, chart_t, curve_t, span_p, span_time, index_curve, curve_bytes
 
    type :: span_t
       real(dp) :: edge = 0, u0 = 0, h = 0
@@ -46,7 +46,7 @@ module refray_curve
       real(dp) :: slack = 0  !! radians; how far off the distance of a ray inside a cell may be
       real(dp) :: slice_top = 0, slices_per_km = 0  !! of the source
       type(cell_t), allocatable :: cells(:)
-      type(chart_t), allocatable :: charts(:)
+      type(chart_t), allocatable :: charts(:)  !! one for each cell, or none if no ray is charted
 
       !> An index by distance: bin b lists entries first(b) to first(b + 1) - 1. An entry is a cell's number,
       !> positive if the cell is plain: monotonic, and not at the end of a branch.
@@ -115,5 +115,15 @@ contains
          next(low(i):high(i)) = next(low(i):high(i)) + 1
       end do
    end subroutine index_curve
+
+   pure real(dp) function curve_bytes(curve) result(bytes)
+      type(curve_t), intent(in) :: curve
+
+      bytes = storage_size(curve)
+      if (curve%n > 0) bytes = bytes + real(size(curve%cells), dp)*storage_size(curve%cells) &
+                               + real(size(curve%charts), dp)*storage_size(curve%charts) &
+                               + real(size(curve%first) + size(curve%entries), dp)*storage_size(curve%first)
+      bytes = bytes/8
+   end function curve_bytes
 
 end module refray_curve

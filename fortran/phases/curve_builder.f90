@@ -8,7 +8,6 @@ module refray_curve_builder
    use refray_hermite, only: hermite_cubic, hermite_value
    use refray_reference_set, only: reference_set_t
    use refray_route, only: route_t
-   use refray_status, only: status_t, failed
    use refray_tally, only: source_end, receiver_end
    implicit none (type, external)
    private
@@ -18,20 +17,20 @@ module refray_curve_builder
 
 contains
 
-   subroutine build_curve(set, route, slices, curve, status)
-      type(reference_set_t), intent(inout) :: set
+   !> The shells that the route can enter must have been traced.
+   pure subroutine build_curve(set, route, slices, curve)
+      type(reference_set_t), intent(in) :: set
       type(route_t), intent(in) :: route
       integer, intent(in) :: slices(2)  !! of the source, and of the receiver or 0 for sea level
       type(curve_t), intent(out) :: curve
-      type(status_t), intent(out) :: status
       type(family_t) :: family
       type(node_t) :: top, foot
       real(dp) :: p_least
       integer :: before
       logical :: exists, joined
 
-      call start_families(set, route, slices, family, status)
-      if (failed(status) .or. .not. family%tally%possible) return
+      call start_families(set, route, slices, family)
+      if (.not. family%tally%possible) return
       curve%ends = family%tally%ends
       curve%deeper = family%tally%deeper
       curve%monotonic = all(family%tally%dive_from == 0)
@@ -45,8 +44,7 @@ contains
 
       joined = .false.
       do while (family%edge > 0)
-         call next_family(set, route, family, p_least, exists, status)
-         if (failed(status)) return
+         call next_family(set, route, family, p_least, exists)
          if (.not. exists) exit
          if (family%tally%p_glide >= 0) then
             top = new_node(set, family, 0.0_dp, family%edge)
@@ -67,10 +65,13 @@ contains
          joined = curve%n > before
          family%edge = p_least
       end do
-      if (curve%n == 0) return
+      if (curve%n == 0) then
+         curve = curve_t()
+         return
+      end if
 
       curve%cells = curve%cells(:curve%n)
-      curve%charts = curve%charts(:curve%n)
+      curve%charts = curve%charts(:merge(curve%n, 0, any(curve%cells%ray_charted(0) .or. curve%cells%ray_charted(1))))
       curve%cells(curve%n)%ends_branch(1) = .true.
       call index_curve(curve)
    end subroutine build_curve

@@ -69,7 +69,7 @@ contains
 
       do start = first, last, run_length
          count = min(last - start + 1, run_length)
-         call place_steep_legs(set%steep(wave), p, start, count, run)
+         call place_steep_legs(set%steep(wave), p, 0.0_dp, start, count, run)
          if (descent%knot(descent%n)%f(lane_depth) > set%stack%depth(start - 1)) run%cell(1) = -1
          if (z_end < set%stack%depth(start + count - 1)) run%cell(count) = -1
          done = 0
@@ -77,8 +77,8 @@ contains
             k = start + done
             if (run%cell(done + 1) >= 0) then
                call reserve(descent, count)
-               call cross_steep(set%steep(wave)%cubic(:, :, :, start:), set%steep(wave)%rate(:, :, start:), p, &
-                                run, count, done, descent%n, descent%knot)
+               call cross_steep(set%stack%n, set%steep(wave)%cubic, set%steep(wave)%rate, p, run, start - 1, &
+                                count, done, descent%n, descent%knot)
                cycle
             end if
             associate (shell => set%stack%shell(k, wave))
@@ -94,14 +94,15 @@ contains
    end subroutine go_down
 
    !> Add a knot for each leg of a run after the first `done`, up to the first that is not steep.
-   pure subroutine cross_steep(cubic, rate, p, run, count, done, n, knot)
-      integer, intent(in) :: count
-      real(dp), intent(in) :: cubic(4, 0:3, 0:kept_cells - 1, count), rate(4, 2, count), p
+   pure subroutine cross_steep(shells, cubic, rate, p, run, above, count, done, n, knot)
+      integer, intent(in) :: shells
+      integer, intent(in) :: above, count  !! the shells above the run, and those in it
+      real(dp), intent(in) :: cubic(4, 0:3, shells, 0:kept_cells - 1), rate(4, 2, shells), p
       type(steep_run_t), intent(in) :: run
       integer, intent(inout) :: done, n
       type(knot_t), intent(inout), contiguous :: knot(:)
       real(dp) :: f(4), factor(4), fixed(4), x
-      integer :: i, j, cell, lane
+      integer :: i, j, k, cell, lane
 
       factor = [p, 1.0_dp, 1.0_dp, 1.0_dp]
       fixed = factor*summed
@@ -111,13 +112,14 @@ contains
          cell = run%cell(i)
          if (cell < 0) exit
          x = run%offset(i)
+         k = above + i
          !GCC$ unroll 1
          !GCC$ ivdep
          do lane = 1, 4
-            f(lane) = summed(lane)*f(lane) + factor(lane)*(cubic(lane, 0, cell, i) + x*(cubic(lane, 1, cell, i) &
-                                                           + x*(cubic(lane, 2, cell, i) + x*cubic(lane, 3, cell, i))))
-            knot(j)%leaving(lane) = rate(lane, 1, i)*(fixed(lane) + upright(lane)*run%q_top(i))
-            knot(j + 1)%arriving(lane) = rate(lane, 2, i)*(fixed(lane) + upright(lane)*run%q_bottom(i))
+            f(lane) = summed(lane)*f(lane) + factor(lane)*(cubic(lane, 0, k, cell) + x*(cubic(lane, 1, k, cell) &
+                                                           + x*(cubic(lane, 2, k, cell) + x*cubic(lane, 3, k, cell))))
+            knot(j)%leaving(lane) = rate(lane, 1, k)*(fixed(lane) + upright(lane)*run%q_top(i))
+            knot(j + 1)%arriving(lane) = rate(lane, 2, k)*(fixed(lane) + upright(lane)*run%q_bottom(i))
             knot(j + 1)%f(lane) = f(lane)
          end do
          j = j + 1

@@ -4,9 +4,9 @@ module refray_family
    use refray_cubics, only: cubic_points, cubic_through, cubic_value
    use refray_fan, only: crossing, turning, lane_angle, lane_time, km_per_second
    use refray_legs, only: level_t, new_level, leg_to_level, whole_leg_and_slope
-   use refray_reference_set, only: reference_set_t, trace_shell
+   use refray_reference_set, only: reference_set_t
    use refray_route, only: route_t, find_bottom
-   use refray_status, only: status_t, failed
+   use refray_steep_legs, only: steep_run_t, place_steep_legs, sum_steep_legs, run_length
    use refray_tally, only: tally_t, tally_route, source_end, receiver_end
    implicit none (type, external)
    private
@@ -17,7 +17,7 @@ module refray_family
    !> One ray of a family.
    type :: node_t
       real(dp) :: u = 0, p = 0
-      real(dp) :: f(4) = 0, f_u(4) = 0  !! the sum of its whole legs
+      real(dp) :: f(4) = 0, f_u(4) = 0  !! the sum of its whole legs; of the depth, only the slope means anything
       logical :: charted = .false.
       real(dp) :: chart_miss = 0
       !> With the source's part: cubics in the source's depth for D, dD/du and tau.
@@ -32,19 +32,18 @@ module refray_family
       type(level_t) :: levels(5, 2)  !! (point, end): across each end's slice, at `cubic_points` and then halfway
       !> The family in hand.
       real(dp) :: edge = 0, p_inside = 0
-      integer :: bottom(2) = 0, deepest = 0
+      integer :: bottom(2) = 0, deepest(2) = 0
       integer, allocatable :: legs(:, :)
    end type family_t
 
 contains
 
    !> Set up for a source and a receiver in given slices, with `edge` at the greatest p that can join them.
-   subroutine start_families(set, route, slices, family, status)
-      type(reference_set_t), intent(inout) :: set
+   pure subroutine start_families(set, route, slices, family)
+      type(reference_set_t), intent(in) :: set
       type(route_t), intent(in) :: route
       integer, intent(in) :: slices(2)
       type(family_t), intent(out) :: family
-      type(status_t), intent(out) :: status
       real(dp) :: depths(5)
       integer :: shells(2), i, j
 
@@ -59,8 +58,6 @@ contains
 
       do i = source_end, receiver_end
          if (shells(i) == 0) cycle
-         call trace_shell(set, shells(i), family%tally%ends(i)%wave, status)
-         if (failed(status)) return
          associate (top => set%slices%depth(slices(i) - 1), bottom => set%slices%depth(slices(i)))
             depths = top + (bottom - top)*[cubic_points, 0.5_dp]
             depths(4) = bottom
@@ -72,16 +69,15 @@ contains
       end do
    end subroutine start_families
 
-   !> Count and trace the legs of the rays just under `family%edge`, and find the least p that has the same.
-   subroutine next_family(set, route, family, p_least, exists, status)
-      type(reference_set_t), intent(inout) :: set
+   !> Count the legs of the rays just under `family%edge`, and find the least p that has the same.
+   pure subroutine next_family(set, route, family, p_least, exists)
+      type(reference_set_t), intent(in) :: set
       type(route_t), intent(in) :: route
       type(family_t), intent(inout) :: family
       real(dp), intent(out) :: p_least
       logical, intent(out) :: exists
-      type(status_t), intent(out) :: status
       real(dp) :: p_dive
-      integer :: i, k, last, wave
+      integer :: i, last
 
       family%p_inside = nearest(family%edge, -1.0_dp)
       family%legs = family%tally%legs
@@ -99,14 +95,7 @@ contains
             p_least = max(p_least, p_dive)
          end associate
       end do
-      family%deepest = findloc(family%legs(:, 1) /= 0 .or. family%legs(:, 2) /= 0, .true., dim=1, back=.true.)
-      do wave = 1, 2
-         do k = 1, family%deepest
-            if (family%legs(k, wave) == 0 .or. allocated(set%fan(turning, k, wave)%stride)) cycle
-            call trace_shell(set, k, wave, status)
-            if (failed(status)) return
-         end do
-      end do
+      family%deepest = max(family%bottom, family%tally%deepest)
    end subroutine next_family
 
    pure type(node_t) function new_node(set, family, u, p) result(node)
@@ -114,19 +103,25 @@ contains
       type(family_t), intent(in) :: family
       real(dp), intent(in) :: u, p
       real(dp) :: f(4), f_u(4), angle(5), angle_u(5), tau(5), angle_p
-      integer :: k, wave, j
+      type(steep_run_t) :: run
+      integer :: k, wave, j, first, last, kind
 
       node%u = u
       node%p = p
       do wave = 1, 2
-         do k = 1, family%deepest
-            if (family%legs(k, wave) == 0) cycle
-            associate (shell => set%stack%shell(k, wave))
-               call whole_leg_and_slope(shell, set%fan(:, k, wave), merge(crossing, turning, family%p_inside &
-                                                                          < shell%eta_fast), family%edge, u, p, f, f_u)
-            end associate
-            node%f = node%f + family%legs(k, wave)*f
-            node%f_u = node%f_u + family%legs(k, wave)*f_u
+         do first = 1, family%deepest(wave), run_length
+            last = min(first + run_length - 1, family%deepest(wave))
+            call place_steep_legs(set%steep(wave), family%edge, u*u, first, last - first + 1, run)
+            call sum_steep_legs(set%steep(wave), run, first, family%legs(first:last, wave), u, p, node%f, node%f_u)
+            do k = first, last
+               if (run%cell(k - first + 1) >= 0 .or. family%legs(k, wave) == 0) cycle
+               associate (shell => set%stack%shell(k, wave))
+                  kind = merge(crossing, turning, family%p_inside < shell%eta_fast)
+                  call whole_leg_and_slope(shell, set%fan(:, k, wave), kind, family%edge, u, p, f, f_u)
+               end associate
+               node%f = node%f + family%legs(k, wave)*f
+               node%f_u = node%f_u + family%legs(k, wave)*f_u
+            end do
          end do
       end do
 

@@ -4,17 +4,17 @@
 !> So one thread at a time may prepare, while any number answer queries that were prepared before.
 module refray_phase
    use refray_kinds, only: dp
-   use refray_curve, only: curve_t
+   use refray_curve, only: curve_t, curve_bytes
    use refray_curve_builder, only: build_curve
    use refray_phase_names, only: routes_of
    use refray_queries, only: value_at
-   use refray_reference_set, only: reference_set_t
+   use refray_reference_set, only: reference_set_t, trace_shell
    use refray_route, only: route_t, glide, leaves_downward, arrives_upward
    use refray_slices, only: slices_t, slice_at
    use refray_status, only: status_t, failed
    implicit none (type, external)
    private
-   public :: phase_t, phase_link_t, new_phase, prepare_phase, find_slices
+   public :: phase_t, phase_link_t, new_phase, prepare_phase, find_slices, is_kept
 
    type :: curve_slot_t
       type(curve_t), allocatable :: curve
@@ -32,6 +32,7 @@ module refray_phase
 
    type :: phase_t
       type(mapped_route_t), allocatable :: routes(:)
+      logical :: traced = .false.
    end type phase_t
 
    !> An element of a list of phases.
@@ -75,7 +76,9 @@ contains
       if (found(2) == 0) found(1) = 0
    end function find_slices
 
-   !> Build the curves, and trace the reference rays, that these depths need and that are not yet there.
+   !> Trace the shells that a phase can enter, and build the curves that these depths need.
+   !>
+   !> When the set's memory for curves has run out, no more are kept: each is built where it is used.
    subroutine prepare_phase(set, phase, source_depth, receiver_depth, status)
       type(reference_set_t), intent(inout) :: set
       type(phase_t), intent(inout) :: phase
@@ -84,22 +87,52 @@ contains
       type(curve_t), allocatable :: curve
       integer :: i, j, slices(2)
 
+      if (.not. phase%traced) call trace_routes(set, phase, status)
+      if (failed(status)) return
       do j = 1, size(phase%routes)
          associate (route => phase%routes(j))
             do i = 1, max(size(source_depth), size(receiver_depth))
+               if (set%bytes_for_curves <= 0) return
                slices = find_slices(set%slices, route, [value_at(source_depth, i), value_at(receiver_depth, i)])
-               if (slices(1) == 0) cycle
+               if (slices(1) == 0 .or. is_kept(route, slices)) cycle
                associate (row => route%receiver(slices(2)))
-                  if (.not. allocated(row%source)) allocate (row%source(set%slices%n))
-                  if (allocated(row%source(slices(1))%curve)) cycle
+                  if (.not. allocated(row%source)) then
+                     allocate (row%source(set%slices%n))
+                     set%bytes_for_curves = set%bytes_for_curves - size(row%source)*storage_size(row%source)/8
+                  end if
                   allocate (curve)
-                  call build_curve(set, route%route_t, slices, curve, status)
-                  if (failed(status)) return
+                  call build_curve(set, route%route_t, slices, curve)
+                  set%bytes_for_curves = set%bytes_for_curves - curve_bytes(curve)
                   call move_alloc(curve, row%source(slices(1))%curve)
                end associate
             end do
          end associate
       end do
    end subroutine prepare_phase
+
+   subroutine trace_routes(set, phase, status)
+      type(reference_set_t), intent(inout) :: set
+      type(phase_t), intent(inout) :: phase
+      type(status_t), intent(out) :: status
+      integer :: i, j, k
+
+      do j = 1, size(phase%routes)
+         do i = 1, size(phase%routes(j)%steps)
+            do k = 1, phase%routes(j)%steps(i)%floor
+               call trace_shell(set, k, phase%routes(j)%steps(i)%wave, status)
+               if (failed(status)) return
+            end do
+         end do
+      end do
+      phase%traced = .true.
+   end subroutine trace_routes
+
+   pure logical function is_kept(route, slices)
+      type(mapped_route_t), intent(in) :: route
+      integer, intent(in) :: slices(2)
+
+      is_kept = slices(1) > 0 .and. allocated(route%receiver(slices(2))%source)
+      if (is_kept) is_kept = allocated(route%receiver(slices(2))%source(slices(1))%curve)
+   end function is_kept
 
 end module refray_phase

@@ -8,14 +8,13 @@ module refray_queries
    private
    public :: groups_t, group_queries, distinct_queries, value_at, folded
 
-   !> Queries with a NaN, or with a depth outside the model, are in no group.
+   !> Queries with no distance, or with no source inside the model, come first and are in no group.
    type :: groups_t
       integer :: n = 0
       integer, allocatable :: first(:)  !! group g is first(g) to first(g + 1) - 1 of the arrays below
       integer, allocatable :: query(:)  !! the place that it had
       real(dp), allocatable :: angle(:)  !! radians, 0 to pi
       real(dp), allocatable :: source(:), receiver(:)
-      integer, allocatable, private :: key(:), next(:)
    end type groups_t
 
 contains
@@ -45,69 +44,74 @@ contains
       if (key > 0) key = 2*key + merge(1, 0, depth >= slices%depth(key))
    end function key_of
 
-   !> A counting sort of queries `from` to `to` by their sources' slices. A group also ends where the
-   !> receiver's slice changes, and after `largest` queries.
-   pure subroutine group_queries(slices, distance, source, receiver, from, to, largest, groups)
+   !> Sort queries `from` to `to` by the keys of their sources, and then by those of their receivers.
+   pure subroutine group_queries(slices, distance, source, receiver, from, to, groups)
       type(slices_t), intent(in) :: slices
       real(dp), intent(in), contiguous :: distance(:), source(:), receiver(:)
-      integer, intent(in) :: from, to, largest
+      integer, intent(in) :: from, to
       type(groups_t), intent(inout) :: groups
-      integer :: i, n, key, place, start, last_key
+      integer, allocatable :: source_key(:), receiver_key(:), order(:)
+      integer :: i, n, pair(2), last_pair(2)
 
       n = to - from + 1
-      if (allocated(groups%key)) then
-         if (size(groups%key) < n .or. size(groups%next) /= 2*slices%n + 2) groups = groups_t()
+      if (allocated(groups%query)) then
+         if (size(groups%query) < n) groups = groups_t()
       end if
-      if (.not. allocated(groups%key)) then
-         allocate (groups%first(n + 1), groups%query(n), groups%key(n), groups%next(0:2*slices%n + 1))
-         allocate (groups%angle(n), groups%source(n), groups%receiver(n))
+      if (.not. allocated(groups%query)) then
+         allocate (groups%first(n + 1), groups%query(n), groups%angle(n), groups%source(n), groups%receiver(n))
       end if
+      allocate (source_key(from:to), receiver_key(from:to), order(n))
+      do i = from, to
+         source_key(i) = merge(key_of(slices, value_at(source, i)), 0, abs(value_at(distance, i)) <= huge(1.0_dp))
+         order(i - from + 1) = i
+      end do
+      receiver_key = 0
+      if (size(receiver) > 1) then
+         receiver_key(:) = [(key_of(slices, receiver(i)), i=from, to)]
+         call sort_by_key(receiver_key, from, 2*slices%n + 1, order, groups%query)
+         order(:) = groups%query(:n)
+      end if
+      call sort_by_key(source_key, from, 2*slices%n + 1, order, groups%query)
 
-      associate (next => groups%next)
-         next = 0
-         do i = 1, n
-            key = key_of(slices, value_at(source, from + i - 1))
-            if (.not. abs(value_at(distance, from + i - 1)) <= huge(1.0_dp)) key = 0
-            groups%key(i) = key
-            next(key) = next(key) + 1
-         end do
-         place = 0
-         do key = 0, ubound(next, 1)
-            start = place
-            place = place + next(key)
-            next(key) = start
-         end do
-         do i = 1, n
-            place = next(groups%key(i)) + 1
-            next(groups%key(i)) = place
-            groups%query(place) = from + i - 1
-         end do
-         do i = 1, n
-            groups%angle(i) = min(folded(value_at(distance, groups%query(i)))*degree, pi)
-            groups%source(i) = value_at(source, groups%query(i))
-            groups%receiver(i) = value_at(receiver, groups%query(i))
-         end do
-
-         groups%n = 0
-         do key = 1, ubound(next, 1)
-            start = next(key - 1) + 1
-            do while (start <= next(key))
-               groups%n = groups%n + 1
-               groups%first(groups%n) = start
-               place = min(start + largest - 1, next(key))
-               if (size(receiver) > 1) then
-                  last_key = key_of(slices, groups%receiver(start))
-                  do i = start + 1, place
-                     if (key_of(slices, groups%receiver(i)) /= last_key) exit
-                  end do
-                  place = i - 1
-               end if
-               start = place + 1
-            end do
-         end do
-      end associate
+      groups%n = 0
+      last_pair = -1
+      do i = 1, n
+         associate (query => groups%query(i))
+            groups%angle(i) = min(folded(value_at(distance, query))*degree, pi)
+            groups%source(i) = value_at(source, query)
+            groups%receiver(i) = value_at(receiver, query)
+            pair = [source_key(query), receiver_key(query)]
+         end associate
+         if (pair(1) == 0 .or. all(pair == last_pair)) cycle
+         last_pair = pair
+         groups%n = groups%n + 1
+         groups%first(groups%n) = i
+      end do
       groups%first(groups%n + 1) = n + 1
    end subroutine group_queries
+
+   !> A counting sort, which keeps the order of queries with equal keys.
+   pure subroutine sort_by_key(key, first_query, last_key, queries, sorted)
+      integer, intent(in) :: first_query, last_key
+      integer, intent(in), contiguous :: key(first_query:), queries(:)
+      integer, intent(inout), contiguous :: sorted(:)
+      integer, allocatable :: next(:)
+      integer :: i
+
+      allocate (next(0:last_key + 1), source=0)
+      do i = first_query, ubound(key, 1)
+         next(key(i) + 1) = next(key(i) + 1) + 1
+      end do
+      do i = 1, last_key
+         next(i) = next(i) + next(i - 1)
+      end do
+      do i = 1, size(queries)
+         associate (place => next(key(queries(i))))
+            place = place + 1
+            sorted(place) = queries(i)
+         end associate
+      end do
+   end subroutine sort_by_key
 
    !> A short list of queries whose curves serve all of them, for any phase. It changes nothing, so many
    !> threads can draw up their lists at once.

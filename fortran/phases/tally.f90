@@ -22,6 +22,7 @@ module refray_tally
       logical :: possible = .true.
       type(end_t) :: ends(2)
       integer, allocatable :: legs(:, :)  !! (shell, wave): whole legs, but for the dives below `dive_from`
+      integer :: deepest(2) = 0  !! by wave: the last shell that has any of those
       integer, allocatable :: dive_from(:)  !! for each step: the shell of a dive's deeper end, else 0
       real(dp) :: p_most = huge(1.0_dp)  !! no ray with a greater parameter gets through
       real(dp) :: p_glide = -1  !! the one ray parameter of a route that glides
@@ -54,6 +55,7 @@ contains
          end associate
          if (.not. tally%possible) return
       end do
+      tally%deepest = findloc(tally%legs /= 0, .true., dim=1, back=.true.)
       tally%possible = tally%p_glide <= tally%p_most
    end function tally_route
 

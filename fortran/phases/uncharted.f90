@@ -76,7 +76,7 @@ contains
       type(roots_t), intent(inout) :: roots
       type(search_t) :: search
       type(probe_t) :: ray(0:1)
-      real(dp) :: slack(0:1), charted(0:1)
+      real(dp) :: slack(0:1)
       integer :: i, before
 
       search%levels = end_levels(set, curve, depth)
@@ -105,8 +105,9 @@ contains
             ray(0) = probe(set, curve, search, 0.0_dp, this%p(0), this%end_angle(0))
          end if
          ray(1) = probe(set, curve, search, 1.0_dp, this%p(1), this%end_angle(1))
-         charted = chart_angles(curve%charts(cell), z)
-         where (this%ray_charted) ray%miss = charted - target
+         if (any(this%ray_charted)) then
+            ray%miss = merge(chart_angles(curve%charts(cell), z) - target, ray%miss, this%ray_charted)
+         end if
       end associate
 
       before = roots%n

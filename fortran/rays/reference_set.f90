@@ -17,6 +17,7 @@ module refray_reference_set
       !> km for points, and a tenth of it in seconds for times. It is less than was asked for in a model with
       !> very slow waves, where a point that is a little off is much too early or late.
       real(dp) :: tolerance = default_tolerance
+      real(dp) :: bytes_for_curves = 1.0e9_dp  !! what is left of the memory in which phases keep their curves
       type(stack_t) :: stack
       type(slices_t) :: slices
       type(fan_t), allocatable :: fan(:, :, :)  !! (kind, shell, wave)
@@ -59,7 +60,7 @@ contains
       integer :: kind
 
       associate (shell => set%stack%shell(k, wave), fan => set%fan(:, k, wave))
-         if (shell%ball .or. allocated(fan(turning)%stride)) return
+         if (shell%ball .or. .not. shell%carries .or. allocated(fan(turning)%stride)) return
          do kind = crossing, turning
             call trace_fan(shell, kind, set%stack%radius, set%tolerance, fan(kind), status)
             if (failed(status)) return
