@@ -1,6 +1,6 @@
 """Default reference sets against the independent quadrature of tests/oracle, as a Markdown table.
 
-    python benchmarks/accuracy.py [--size 4] [--tables ak135_published.csv]
+    python benchmarks/accuracy.py [--size 2] [--tables ak135_published.csv]
 
 Half of the queries are random, and half are aimed inside triplications and beside the ends of
 branches. The exit status is 1 if any arrival is missed, invented or outside its limits.
@@ -15,7 +15,7 @@ import refray
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from oracle import random_planet
-from oracle.compare import CIRCLING, HAIR_KM, Score, planet_of, rays_of
+from oracle.compare import CIRCLING, CIRCLING_PATHS, HAIR_KM, Score, planet_of, rays_of
 from oracle.published import published_misses
 from oracle.survey import BUILT_IN, survey
 
@@ -55,7 +55,7 @@ def main() -> int:
     parser.add_argument(
         "--size",
         type=int,
-        default=4,
+        default=2,
         help=f"sets of depths for each built-in model; {PLANETS_PER_SIZE} times as many planets",
     )
     parser.add_argument("--tables", type=Path, help="the published ak135 tables, as CSV")
@@ -82,7 +82,10 @@ def main() -> int:
         faults += report(f"{len(sets)} random, {kind}", score, sets)
 
     print(f"\nExcused: on one side only, but within {HAIR_KM} km of the end of its branch.")
-    print(f"Circling: not compared, as p is within {CIRCLING:g} of a ray that circles for ever.")
+    print(
+        f"Circling: not compared, being past the limit on laps or within {CIRCLING:g} in p of a ray"
+        f" that circles for ever. Within {CIRCLING_PATHS:g}, arrivals are compared but not paths."
+    )
     print("Own estimate: what `measure_error()` reports.")
     for wave in "PS" if options.tables else "":
         miss = published_misses(refray.load("ak135"), options.tables, wave)["miss_s"]

@@ -91,6 +91,17 @@ def test_times_are_the_earliest_arrivals(rays, phase):
     assert_allclose(first.time_s, earliest[first.query], atol=TIME_S, rtol=0)
 
 
+@pytest.mark.parametrize("wave", "PS")
+def test_times_in_bulk_are_the_earliest_arrivals(rays, wave):
+    """Bulk queries, each at its own depth, are what `times` is tuned for."""
+    distance, depth, _ = queries(rays, 30_000)
+    times = rays.times(wave, distance, depth)[::20]
+    found = rays.arrivals(wave, distance[::20], depth[::20])
+    earliest = np.full(len(times), np.nan)
+    np.fmin.at(earliest, found.query, found.time_s)
+    assert_allclose(times, earliest, atol=TIME_S, rtol=0)
+
+
 @pytest.mark.parametrize("step_km", [7.3, 50, 1e5])
 def test_paths_run_in_equal_steps_from_source_to_arrival(rays, step_km):
     found = rays.arrivals(PHASES, *queries(rays, 100))

@@ -10,7 +10,7 @@ import refray
 from oracle import Fan, random_planet
 from oracle.compare import HAIR_KM, Score, compare, planet_of, rays_of
 from oracle.fan import folded
-from oracle.survey import BUILT_IN, survey
+from oracle.survey import BUILT_IN, distances, survey
 
 ODD_MODELS = [
     "EuropaLike.nd",
@@ -56,6 +56,36 @@ def test_every_triplication_and_both_sides_of_every_end(name, spline, phase, dep
     check(score)
 
 
+@pytest.mark.parametrize(
+    "depths",
+    [
+        (1e-7, 0),
+        (-1.5, 0),
+        (0, -1.5),
+        (-3, -3),
+        (0, 400),
+        (400, 400),
+        (400, 670),
+        (670, 400),
+        (400 - 1e-6, 0),
+        (400 + 1e-6, 0),
+        (100, 100),
+        (100, 100.001),
+        (2891, 0),
+        (0, 2891),
+        (2890.9, 2890.99),
+    ],
+    ids=str,
+)
+def test_ends_on_and_beside_boundaries(depths):
+    rays = refray.load("prem")
+    planet, rng, score = planet_of(rays.model), np.random.default_rng(6), Score()
+    for phase in ("P", "p", "Pdiff", "S", "s", "Sdiff"):
+        fan = Fan(planet, phase, *depths)
+        compare(rays, fan, np.r_[0, distances(fan, rng, 16)], score)
+    check(score)
+
+
 @pytest.mark.parametrize("spline", [False, True], ids=["linear", "splined"])
 @pytest.mark.parametrize("seed", range(12))
 def test_random_planet(seed, spline):
@@ -76,13 +106,23 @@ def test_odd_model(name, shared_data):
     check(survey(rays, planet_of(rays.model), seed=2, count=24, kinds=kinds))
 
 
+@pytest.mark.parametrize(("phase", "depth_km", "count"), [("p", 3185.5, 2), ("P", 0, 7)])
+def test_rays_are_listed_up_to_a_lap_for_each_run(phase, depth_km, count):
+    rays = refray.load(refray.Model([0, 3185.5, 6371], [8, 4.01, 4.01], [4, 2, 2]))
+    score = Score()
+    compare(rays, Fan(planet_of(rays.model), phase, depth_km), [50], score)
+    check(score)
+    assert score.arrivals == count
+    assert score.circling > 0
+
+
 def test_the_comparison_notices_a_slightly_different_model():
     rays = refray.load("ak135")
     planet = planet_of(rays.model)
     planet.vp_km_s *= 1 + 1e-5
     score = Score()
     compare(rays, Fan(planet, "P"), [60], score)
-    assert len(score.faults) == 1
+    assert len(score.faults) == 2  # one from `arrivals` and one from `times`
     assert score.worst["time_s"] == pytest.approx(1e-5 * rays.times("P", 60), rel=0.2)
 
 

@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 import refray
 
+from .fan import Fan, folded
 from .planet import Planet
 
 # The accuracy that a default reference set promises.
@@ -20,6 +21,11 @@ HAIR_KM = 0.002
 # the planet. Rays this close to it, relative to p, are counted but not compared: from about here
 # on, the last digit of p moves a ray by more than the oracle's accuracy.
 CIRCLING = 1e-9
+
+# Two limits that refray states. It lists a ray up to one lap for each run down or up. And this
+# close to a circling ray it promises arrivals, but not the points of their paths.
+LAP_DEG = 360
+CIRCLING_PATHS = 1e-7
 
 # Lengths and depths are held to the promise for positions.
 # Directions are held to what POSITION_KM subtends over the length of the ray, or over this.
@@ -79,7 +85,8 @@ def compare(rays, fan, distance_deg, score, *, points=12):
         score.faults.append(f"{fan.phase} between depths {depths} was refused: {error}")
         return
     exact = fan.arrivals(distance)
-    compared = _from_circling(fan, exact) > CIRCLING
+    _compare_times(rays, fan, distance, ours, exact, score)
+    compared = _is_compared(fan, exact)
     exact = exact[compared]
     score.circling += int(np.sum(~compared))
     score.queries += len(distance)
@@ -108,6 +115,51 @@ def compare(rays, fan, distance_deg, score, *, points=12):
         for k in np.flatnonzero(~np.all([e <= LIMITS[n] for n, e in errors.items()], axis=0)):
             over = [f"{n} {e[k]:.2g}" for n, e in errors.items() if not e[k] <= LIMITS[n]]
             fault(exact, k, "off by " + ", ".join(over))
+
+
+def _compare_times(rays, fan, distance, ours, exact, score):
+    """`times` is a code path of its own. It is judged where the earliest ray is beyond doubt."""
+    depths = fan.depth_km, fan.receiver_depth_km
+    query, first = np.unique(exact.query, return_index=True)
+    earliest = np.full(len(distance), np.nan)
+    earliest[query] = exact.time_s[first]
+    aside = np.radians(np.abs(distance[:, None] - folded(fan.ends.travelled_deg)))
+    clear = np.all(aside * fan.planet.radius_km > HAIR_KM, axis=1)
+    clear[query] &= _is_compared(fan, exact[first])
+    circles = ours[_from_circling(fan, ours) < CIRCLING]
+    if len(circles):  # the earliest ray of all may be one that the oracle leaves out
+        np.fmin.at(earliest, circles.query, _circling_times(fan, circles))
+    times = rays.times(fan.phase, distance, *depths)
+    error = np.where(np.isnan(times) & np.isnan(earliest), 0, np.abs(times - earliest))
+    score.worst["time_s"] = float(np.fmax.reduce(error[clear], initial=score.worst["time_s"]))
+    for k in np.flatnonzero(clear & ~(error <= TIME_S)):
+        asked = fan.phase, float(distance[k]), *depths
+        score.faults.append(f"times{asked}: {times[k]:.5f}, not {earliest[k]:.5f}")
+
+
+def _circling_times(fan, circles):
+    """Times of nearly circling rays, on the lines that continue the oracle's branches.
+
+    From a source on the circling ray itself, leaving upward and downward cannot be told apart.
+    """
+    ends = fan.ends
+    level = fan.cells.eta_top[fan.cells.below(fan.depth_km) :][:1]
+    if np.any(np.abs(level / fan.cells.circling[:, None] - 1) < CIRCLING):
+        other = Fan(fan.planet, fan.phase[0].swapcase(), fan.depth_km, fan.receiver_depth_km)
+        ends = np.concatenate([ends, other.ends]).view(np.recarray)
+    last = ends[_from_circling(fan, ends) < CIRCLING]
+    if not len(last):
+        return np.full(len(circles), np.nan)
+    lines = last.time_s + last.slowness_s_deg * (
+        circles.travelled_deg[:, None] - last.travelled_deg
+    )
+    nearest = np.argmin(np.abs(lines - circles.time_s[:, None]), axis=1)
+    return lines[np.arange(len(circles)), nearest]
+
+
+def _is_compared(fan, exact):
+    listed = exact.travelled_deg <= LAP_DEG * (1 + exact.turns)
+    return listed & (_from_circling(fan, exact) > CIRCLING)
 
 
 def _from_circling(fan, found):
@@ -173,4 +225,5 @@ def _path_errors(rays, fan, ours, exact, points):
         turn = np.exp(1j * np.radians(paths.distance_deg - distance))
         np.maximum.at(km, k[index], np.abs((radius - paths.depth_km) * turn - (radius - depth)))
         np.maximum.at(seconds, k[index], np.abs(paths.time_s - time))
-    return {"path_km": km, "path_time_s": seconds}
+    promised = _from_circling(fan, exact) > CIRCLING_PATHS
+    return {"path_km": km * promised, "path_time_s": seconds * promised}

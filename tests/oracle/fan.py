@@ -157,6 +157,7 @@ class Fan:
             "takeoff_deg": takeoff,
             "incidence_deg": incidence,
             "dtdz_s_km": dtdz,
+            "turns": self._families["stop"][family] > self._lower,
             "family": family,
             "u": u,
             "arc": np.broadcast_to(arc, len(u)),
