@@ -54,9 +54,9 @@ contains
       end do
 
       bottom = model%rows(depth_column, n)
-      if (model%radius <= not_given) model%radius = bottom
-      if (bottom < 1000*thinnest_layer) then
-         status = failure(status_bad_model, "the model has no rows below depth 0")
+      if (model%radius <= not_given .or. abs(model%radius - bottom) < 1.0e-7_dp*bottom) model%radius = bottom
+      if (bottom < max_rows*thinnest_layer) then
+         status = failure(status_bad_model, "the model has no row deeper than 0.01 km")
       else if (.not. (model%radius >= bottom .and. model%radius <= 1.0e6_dp)) then
          status = failure(status_bad_model, "the radius is "//trim(text_of(model%radius))// &
                           " km; it must lie between the deepest row ("//trim(text_of(bottom))// &

@@ -6,7 +6,6 @@ module refray_shells
    use refray_kinds, only: dp
    use refray_cubics, only: cubic_value, cubic_slope, cubic_range
    use refray_model, only: model_t, row_cubics, depth_column, p_wave, s_wave, thinnest_layer
-   use refray_spline, only: interval_of
    use refray_status, only: status_t, failure, text_of, status_bad_model
    implicit none (type, external)
    private
@@ -36,7 +35,7 @@ module refray_shells
       logical :: ball = .false.  !! holds the centre, and is uniform
    end type shell_t
 
-   !> Shell k lies between boundaries k - 1 and k. Shell 1 is the headroom.
+   !> Shell k lies between boundaries k - 1 and k. The first shells are the headroom.
    type :: stack_t
       integer :: n = 0
       real(dp) :: radius = 0
@@ -55,7 +54,7 @@ contains
       type(stack_t), intent(out) :: stack
       type(status_t), intent(out) :: status
       real(dp), allocatable :: cubics(:, :, :)
-      real(dp) :: c(0:3, 2), z, z_end, z_next, v_top(2), v_bottom(2), span(2), h
+      real(dp) :: c(0:3, 2), z, z_end, span(2), h
       integer :: row, wave
 
       stack%radius = model%radius
@@ -63,15 +62,18 @@ contains
       do wave = p_wave, s_wave
          cubics(:, :, wave) = row_cubics(model, wave)
       end do
-      z = model%rows(depth_column, 1)
-      row = interval_of(z + thinnest_layer/2, model%rows(depth_column, :))
+
+      ! The headroom continues the top of the first layer that has a thickness.
+      associate (depth => model%rows(depth_column, :))
+         z = depth(1)
+         row = findloc(depth(2:) - depth(:size(depth) - 1) >= thinnest_layer, .true., dim=1)
+      end associate
       c = 0
       c(0, :) = cubics(0, row, :)
-      call append(stack, z - headroom, z, c, c(0, :), c(0, :))
+      call add_layer(stack, z - headroom, z, c, c(0, :), tolerance)
 
       do row = 1, size(model%rows, 2) - 1
-         z_end = model%rows(depth_column, row + 1)
-         h = z_end - model%rows(depth_column, row)
+         h = model%rows(depth_column, row + 1) - model%rows(depth_column, row)
          if (h < thinnest_layer) cycle
          c = cubics(:, row, :)
          do wave = p_wave, s_wave
@@ -81,24 +83,14 @@ contains
                              trim(text_of(z))//" km; add rows there, or join the rows by lines")
             return
          end do
-         v_top = c(0, :)
-         do while (z < z_end)
-            z_next = z_end
-            if (z < 0) z_next = min(z_end, 0.0_dp)
-            z_next = mild_bottom(c, z, z_next, model%radius, tolerance)
-            do wave = p_wave, s_wave
-               v_bottom(wave) = cubic_value(c(:, wave), z_next - z)
-            end do
-            if (z_next >= z_end) v_bottom = model%rows(p_wave:s_wave, row + 1)
-            call append(stack, z, z_next, c, v_top, v_bottom)
-            do wave = p_wave, s_wave
-               c(1, wave) = cubic_slope(c(:, wave), z_next - z)
-            end do
-            c(2, :) = c(2, :) + 3*c(3, :)*(z_next - z)
-            c(0, :) = v_bottom
-            v_top = v_bottom
-            z = z_next
-         end do
+         ! Layers too thin to count leave a sliver, over which the next layer is stretched, or else the last.
+         z_end = model%rows(depth_column, row + 1)
+         if (model%rows(depth_column, size(model%rows, 2)) - z_end < thinnest_layer) then
+            z_end = model%rows(depth_column, size(model%rows, 2))
+         end if
+         c = c*spread((h/(z_end - z))**[0, 1, 2, 3], 2, 2)
+         call add_layer(stack, z, z_end, c, model%rows(p_wave:s_wave, row + 1), tolerance)
+         z = z_end
       end do
 
       stack%shell = stack%shell(:stack%n, :)
@@ -111,6 +103,30 @@ contains
       stack%inner_core = minloc(abs(stack%depth(1:) - model%inner_core), dim=1, back=.true.)
       stack%has_core = model%outer_core < model%radius
    end subroutine build_stack
+
+   !> Add one layer as mild shells, with a boundary at sea level if the layer spans it.
+   pure subroutine add_layer(stack, z_top, z_end, cubics, v_end, tolerance)
+      type(stack_t), intent(inout) :: stack
+      real(dp), intent(in) :: z_top, z_end, cubics(0:3, 2), v_end(2), tolerance
+      real(dp) :: c(0:3, 2), z, z_next, v_bottom(2)
+      integer :: wave
+
+      c = cubics
+      z = z_top
+      do while (z < z_end)
+         z_next = mild_bottom(c, z, merge(min(z_end, 0.0_dp), z_end, z < 0), stack%radius, tolerance)
+         do wave = p_wave, s_wave
+            v_bottom(wave) = merge(v_end(wave), cubic_value(c(:, wave), z_next - z), z_next >= z_end)
+         end do
+         call append(stack, z, z_next, c, c(0, :), v_bottom)
+         do wave = p_wave, s_wave
+            c(1, wave) = cubic_slope(c(:, wave), z_next - z)
+         end do
+         c(2, :) = c(2, :) + 3*c(3, :)*(z_next - z)
+         c(0, :) = v_bottom
+         z = z_next
+      end do
+   end subroutine add_layer
 
    !> The bottom of the next shell: the end of the first of as few equal parts as makes that part mild.
    pure real(dp) function mild_bottom(c, z, z_end, radius, tolerance) result(bottom)

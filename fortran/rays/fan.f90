@@ -35,6 +35,7 @@ module refray_fan
 
    !> Near a caustic a small error in distance selects a ray some way off, so angles are held this much closer.
    real(dp), parameter :: angle_margin = 16
+   real(dp), parameter :: least_share = 1.0e-6_dp  !! a leg of millimetres need not be held to nanometres
    integer, parameter :: most_intervals = 512
 
    type :: fan_t
@@ -82,7 +83,7 @@ contains
                call trace_leg(shell, kind, fan, i, tracer, node, traced)
                if (.not. traced) exit refine
                call launch(shell, kind, label(fan, i), p(i), q, q_w)
-               share(i) = max(whole(lane_length)/radius, p(i)*whole(lane_angle), tiny(q)**0.25_dp)
+               share(i) = max(whole(lane_length)/radius, p(i)*whole(lane_angle), least_share)
                unit = [p(i)*shell%r_top, km_per_second, 0.0_dp, 1.0_dp]/(max(share(i), 1.0_dp)*tolerance/4)
                along = max(along, path_miss(node, 2, unit)/gain)
                stride(i) = fan%pieces
