@@ -10,8 +10,9 @@ import time
 
 import numpy as np
 import pytest
-import refray
 import xarray
+
+import refray
 from refray import _cells
 from refray._survey import backproject, table
 from refray._survey.header import read_header

@@ -11,6 +11,7 @@ import sys
 
 import numpy as np
 import pytest
+
 import refray
 from refray._cli import main
 

@@ -5,6 +5,7 @@ import os
 import signal
 
 import pytest
+
 from refray import RefrayError
 from refray._cli.folder import output_folder
 

@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 import pytest
-import refray
 import xarray
+
+import refray
 from refray import _cells
 from refray._survey import shores, synthetic
 from test_cli import run

@@ -167,3 +167,19 @@ def test_a_model_cannot_be_changed():
     for copy in (model, pickle.loads(pickle.dumps(model))):
         with pytest.raises(ValueError, match="read-only"):
             copy.vp_km_s[0] = 1
+
+
+@pytest.mark.parametrize(
+    ("depth", "vp", "options"),
+    [
+        pytest.param([0, 1.1], [2, 3], {}, id="smaller than its headroom"),
+        pytest.param([0, 6e-7, 1.7e-6, 2e-6, 500], [2, 3.9, 2.7, 4, 6], {}, id="hair-thin layers"),
+        pytest.param([0, 11.7], [4, 5], {"radius_km": 11.7 + 1e-8}, id="radius off by rounding"),
+    ],
+)
+def test_extreme_planets(depth, vp, options):
+    """The vertical time through a linear gradient is h ln(v2 / v1) / (v2 - v1)."""
+    rays = refray.load(refray.Model(depth, vp, np.divide(vp, 2), **options))
+    through = 2 * np.sum(np.diff(depth) * np.diff(np.log(vp)) / np.diff(vp))
+    assert rays.times(["P", "S"], 180) == pytest.approx(through, abs=1e-4)
+    assert rays.measure_error().position_km < 0.01

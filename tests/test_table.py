@@ -12,6 +12,7 @@ import zipfile
 
 import numpy as np
 import pytest
+
 from refray import RefrayError
 from refray._survey import table
 from refray._survey.header import MAX_HEADER_LINE, read_header

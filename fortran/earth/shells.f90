@@ -15,7 +15,7 @@ module refray_shells
    real(dp), parameter :: headroom = 9
 
    !> The greatest ratios across a shell. Empirical: they trade shells against rays, and not accuracy.
-   real(dp), parameter :: radius_ratio = 1.12_dp, velocity_ratio = 1.1_dp, g_ratio = 1.3_dp
+   real(dp), parameter :: radius_ratio = 1.12_dp, velocity_ratio = 1.1_dp, g_ratio = 1.3_dp, g_bend = 0.03_dp
 
    !> Within this fraction of the radius, rays are nearly straight where g is near 1. A shell may be thicker
    !> where they are straighter still.
@@ -167,13 +167,15 @@ contains
                    r_top*(abs(c(1)) + 2*abs(c(2))*h + 3*abs(c(3))*h**2) <= limit*c(0)
    end function is_central
 
-   !> Whether g v = v - r dv/dr, a cubic in depth, keeps its sign and nearly its size.
+   !> Whether g v = v - r dv/dr, a cubic in depth, keeps its sign and nearly its size, and is nearly a line.
    pure logical function has_steady_g(c, r_top, h)
       real(dp), intent(in) :: c(0:3), r_top, h
-      real(dp) :: gv(2)
+      real(dp) :: gv(0:3), span(2)
 
-      gv = cubic_range([c(0) + r_top*c(1), 2*r_top*c(2)*h, (3*r_top*c(3) - c(2))*h**2, -2*c(3)*h**3])
-      has_steady_g = gv(1)*gv(2) > 0 .and. maxval(abs(gv)) <= g_ratio*minval(abs(gv))
+      gv = [c(0) + r_top*c(1), 2*r_top*c(2)*h, (3*r_top*c(3) - c(2))*h**2, -2*c(3)*h**3]
+      span = cubic_range(gv)
+      has_steady_g = span(1)*span(2) > 0 .and. maxval(abs(span)) <= g_ratio*minval(abs(span)) &
+                     .and. abs(gv(2)) + abs(gv(3)) <= g_bend*abs(gv(0))
    end function has_steady_g
 
    !> Whether the velocity is within a part in 10^10 of its chord.

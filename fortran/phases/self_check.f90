@@ -1,6 +1,6 @@
 !> The error that a reference set measures on itself.
 module refray_self_check
-   use refray_kinds, only: dp, pi
+   use refray_kinds, only: dp, pi, degree
    use refray_arrivals, only: arrival_list_t, find_arrivals
    use refray_fan, only: lane_angle, lane_time, lane_length, lane_depth
    use refray_phase, only: phase_t, phase_link_t, new_phase, prepare_phase
@@ -73,13 +73,19 @@ contains
       real(dp), intent(in) :: p
       type(sample_t), intent(in) :: samples(:)
       type(measured_error_t), intent(inout) :: error
+      real(dp), parameter :: hairs(3) = [0.0_dp, 0.1_dp, -0.1_dp]  ! of the tolerance
       type(arrival_list_t) :: found
       type(track_t) :: track
       real(dp), allocatable :: lengths(:)
       real(dp) :: c(4, 0:3), f(4), x
       integer :: i, j
 
-      call find_arrivals(set, phases, samples(size(samples))%d*180/pi, [0.0_dp, 0.0_dp], .false., found)
+      ! A ray at the very end of a branch may have been traced a hair past it.
+      do i = 1, size(hairs)
+         call find_arrivals(set, phases, (samples(size(samples))%d + hairs(i)*set%tolerance/set%stack%radius)/degree, &
+                            [0.0_dp, 0.0_dp], .false., found)
+         if (found%n > 0) exit
+      end do
       error%rays = error%rays + 1
       if (found%n == 0) then
          error = measured_error_t(huge(x), huge(x), error%rays)

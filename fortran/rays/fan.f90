@@ -33,8 +33,9 @@ module refray_fan
    !> interpolation 16 times better; we count on half of that gain.
    real(dp), parameter :: gain = 8
 
-   !> Near a caustic a small error in distance selects a ray some way off, so angles are held this much closer.
-   real(dp), parameter :: angle_margin = 16
+   !> Near a caustic a small error in distance selects a ray some way off, so angles are held this much closer,
+   !> as far as the tracer's own rounding allows: to a fraction `finest_angle` of themselves.
+   real(dp), parameter :: angle_margin = 64, finest_angle = 2.0e-9_dp
    real(dp), parameter :: least_share = 1.0e-6_dp  !! a leg of millimetres need not be held to nanometres
    integer, parameter :: most_intervals = 512
 
@@ -64,12 +65,13 @@ contains
       type(fan_t), intent(out) :: fan
       type(status_t), intent(out) :: status
       type(leg_tracer_t) :: tracer
-      real(dp) :: across, along, p(0:most_intervals), q, q_w, unit(4), share(0:most_intervals)
+      real(dp) :: across, along, margin, p(0:most_intervals), q, q_w, unit(4), share(0:most_intervals)
       integer :: i, stride(0:most_intervals)
       logical :: traced
 
       tracer%accuracy = min(max(tolerance/radius/5.0e4_dp, 1.0e-13_dp), 1.0e-9_dp)
       if (kind == crossing) fan%w_first = shell%spread/(shell%eta_slow + shell%eta_fast)
+      margin = min(angle_margin, gain*tolerance/5/radius/finest_angle)
       fan%bending_only = shell%central
       fan%cells = 2
       fan%pieces = 2
@@ -98,7 +100,7 @@ contains
          across = 0
          do i = 0, fan%cells
             associate (node => fan%node)
-               unit = [angle_margin*p(i)*radius, km_per_second, 1.0_dp, 1.0_dp]/(gain*share(i)*tolerance/5)
+               unit = [margin*p(i)*radius, km_per_second, 1.0_dp, 1.0_dp]/(gain*share(i)*tolerance/5)
                if (mod(i, 2) == 1) across = max(across, halfway_miss(node(:, :, :, i - 1), node(:, :, :, i), &
                                                                      node(:, :, :, i + 1), 2, unit))
                along = max(along, halfway_miss(node(:, :, 0:fan%pieces - 2:2, i), node(:, :, 1::2, i), &

@@ -28,6 +28,7 @@ program test_engine
       call open_planet(planet_names(which), planet)
       call answers_many_queries()
       if (mod(which, 4) == 1) call answers_a_batch_as_it_does_each_query()
+      if (mod(which, 4) == 1) call answers_without_keeping_curves()
       call ignores_impossible_queries()
       call meets_its_tolerance()
       call close_planet(planet)
@@ -174,6 +175,28 @@ contains
          end do
       end associate
    end subroutine answers_a_batch_as_it_does_each_query
+
+   !> With no memory left for keeping curves, each is built where it is used, and must be the same curve.
+   subroutine answers_without_keeping_curves()
+      integer, parameter :: n = 12
+      type(planet_t) :: frugal
+      real(dp) :: distance(n), source(n), receiver(n), time(n), expected(n)
+      integer :: i
+
+      distance = [(uniform(0.0_dp, 60.0_dp), i=1, n)]
+      source = [(awkward_depth(planet%model), i=1, n)]
+      receiver = merge(source(1), 0.0_dp, distance > 40)
+      call open_planet(planet_names(which), frugal)
+      frugal%set%bytes_for_curves = 1
+      call prepare(frugal, source, receiver)
+      call prepare(planet, source, receiver)
+      call earliest_times(frugal%set, frugal%phases, distance, source, receiver, time)
+      call earliest_times(planet%set, planet%phases, distance, source, receiver, expected)
+      call check(frugal%set%bytes_for_curves < 0, trim(planet_names(which))//": the memory ran out")
+      call check(all(abs(time - expected) <= rounding .or. (ieee_is_nan(time) .and. ieee_is_nan(expected))), &
+                 trim(planet_names(which))//": the same times without kept curves")
+      call close_planet(frugal)
+   end subroutine answers_without_keeping_curves
 
    subroutine ignores_impossible_queries()
       type(arrival_list_t) :: found
