@@ -245,9 +245,12 @@ class ReferenceRays:
         if count > _FEW_QUERIES:
             chosen, kept = core.rays.distinct(self._set, source, receiver, count)
             source, receiver = _cut([source, receiver], chosen[:kept] - 1)
-        with _growing:
-            message = core.rays.prepare(self._set, phases, source, receiver)
-        check(message, f"model {self._model.name!r}")
+        # A few at a time, so that Ctrl-C and other threads get a turn while a dense model is built.
+        for start in range(0, max(source.size, receiver.size), _FEW_QUERIES):
+            depths = _cut([source, receiver], slice(start, start + _FEW_QUERIES))
+            with _growing:
+                message = core.rays.prepare(self._set, phases, *depths)
+            check(message, f"model {self._model.name!r}")
 
 
 def _cut(columns: list[Floats], part: slice | NDArray[np.intc]) -> list[Floats]:
