@@ -86,7 +86,7 @@ def test_a_ray_along_a_wall_is_counted_once(rays, row):
 
 
 def test_the_antipode_of_a_uniform_planet():
-    rays = refray.load(refray.Model([0, 1000], [8, 8], [4, 4]))
+    rays = refray.load(refray.Model([0, 1000], [8, 8], [4, 4], radius_km=1000))
     times, _ = cell_times(rays, _cells.Grid(30, 4, rays.model), (10, 10, 0, -10, -170))
     np.testing.assert_allclose(times[:, 3, 6], 250 / 4, atol=1e-3)
     np.testing.assert_allclose(times[:, 2, 0], 250 / 4, atol=1e-3)

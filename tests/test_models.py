@@ -177,9 +177,27 @@ def test_a_model_cannot_be_changed():
         pytest.param([0, 11.7], [4, 5], {"radius_km": 11.7 + 1e-8}, id="radius off by rounding"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::refray.RefrayWarning")
 def test_extreme_planets(depth, vp, options):
     """The vertical time through a linear gradient is h ln(v2 / v1) / (v2 - v1)."""
     rays = refray.load(refray.Model(depth, vp, np.divide(vp, 2), **options))
     through = 2 * np.sum(np.diff(depth) * np.diff(np.log(vp)) / np.diff(vp))
     assert rays.times(["P", "S"], 180) == pytest.approx(through, abs=1e-4)
     assert rays.measure_error().position_km < 0.01
+
+
+@pytest.mark.parametrize("bottom", [200, 2889, 5153.5])
+def test_part_of_the_earth_is_not_silently_a_planet(tmp_path, bottom):
+    with pytest.warns(refray.RefrayWarning, match=f"radius {bottom} km") as caught:
+        model_of(tmp_path, f"0 6 3.5\n{bottom} 11 6\n")
+    assert caught[0].filename == __file__
+    with pytest.warns(refray.RefrayWarning, match=f"radius {bottom} km") as caught:
+        refray.Model([0, bottom], [6, 11], [3.5, 6])
+    assert caught[0].filename == __file__
+
+
+def test_a_model_with_no_s_column(tmp_path):
+    with pytest.raises(refray.RefrayError, match=r"line 1: .*give 0 as the S velocity"):
+        model_of(tmp_path, "0 8\n6371 8\n")
+    rays = refray.load(model_of(tmp_path, "0 8 0\n6371 8 0\n"))
+    assert rays.times("P,S", 60) == pytest.approx(6371 / 8, abs=1e-4)

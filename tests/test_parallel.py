@@ -2,6 +2,7 @@
 
 import importlib.util
 import multiprocessing
+import os
 import pickle
 import subprocess
 import sys
@@ -60,6 +61,44 @@ def test_threads_share_rays_that_are_still_growing():
         results = list(pool.map(lambda seed: everything(shared, 400, seed), range(12)))
     for seed, result in enumerate(results):
         assert_identical(result, everything(own, 400, seed))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "rays.arrivals('P', survey[:, 1], 10)",
+        "_cells.predict(rays, grid, 'P', survey, np.ones(grid.shape))",
+    ],
+)
+def test_threads_that_outlive_an_interrupted_call_keep_their_rays(call):
+    """A second Ctrl-C skips the wait for the threads. Freeing their rays then would crash them."""
+    code = f"""
+import gc, threading, weakref
+from concurrent.futures import Future, ThreadPoolExecutor
+import numpy as np, refray
+from refray import _cells
+
+def interrupt(*_, **__):
+    raise KeyboardInterrupt
+
+go, submit = threading.Event(), ThreadPoolExecutor.submit
+ThreadPoolExecutor.submit = lambda pool, work, part: submit(pool, lambda: (go.wait(), work(part)))
+Future.result = ThreadPoolExecutor.shutdown = interrupt
+rays = refray.load("prem")
+grid, alive = _cells.Grid(10, 3, rays.model), weakref.ref(rays)
+survey = np.tile([0.0, 50, 10, 0, 0], (40_000, 1))
+try:
+    {call}
+except KeyboardInterrupt:
+    pass
+del rays
+gc.collect()
+print(alive() is not None)
+go.set()
+"""
+    environment = os.environ | {"REFRAY_THREADS": "2"}
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=environment)
+    assert (done.returncode, done.stdout.strip()) == (0, b"True")
 
 
 def test_rays_pickle_small_and_take_their_arrivals_along():

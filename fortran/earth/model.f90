@@ -57,10 +57,12 @@ contains
       if (model%radius <= not_given .or. abs(model%radius - bottom) < 1.0e-7_dp*bottom) model%radius = bottom
       if (bottom < max_rows*thinnest_layer) then
          status = failure(status_bad_model, "the model has no row deeper than 0.01 km")
-      else if (.not. (model%radius >= bottom .and. model%radius <= 1.0e6_dp)) then
+      else if (.not. model%radius <= 1.0e6_dp) then
+         status = failure(status_bad_model, "the radius would be "//trim(text_of(model%radius))// &
+                          " km, and the limit is a million; depths and radius are in km, not metres")
+      else if (model%radius < bottom) then
          status = failure(status_bad_model, "the radius is "//trim(text_of(model%radius))// &
-                          " km; it must lie between the deepest row ("//trim(text_of(bottom))// &
-                          " km) and a million km. Depths and radius are in km, not metres")
+                          " km, but the rows go down to "//trim(text_of(bottom))//" km")
       end if
       if (failed(status)) return
       call find_core(model)

@@ -35,7 +35,7 @@ contains
       real(dp), allocatable :: rows(:, :)
       integer, allocatable :: lines(:)
       type(line_t) :: line
-      integer :: start, number, n, columns
+      integer :: start, number, n, columns, short_line
       logical :: in_comment
 
       allocate (rows(0:column_count - 1, max_rows), lines(max_rows))
@@ -44,6 +44,7 @@ contains
       number = 0
       n = 0
       columns = 3
+      short_line = 0
       in_comment = .false.
       do while (start <= len(text))
          number = number + 1
@@ -52,6 +53,7 @@ contains
          line = words_of(content)
          if (line%words == 0) cycle
          if (is_label(line, n)) then
+            if (short_line == 0 .and. line%words == 2 .and. line%numbers == 2) short_line = number
             ! Above the first row, a title may begin with a label's word.
             if (n == 0 .and. line%words <= 2) call take_label(content, 0.0_dp, model)
             if (n > 0) call take_label(content, rows(depth_column, n), model)
@@ -69,6 +71,11 @@ contains
          lines(n) = number
       end do
 
+      if (n == 0 .and. short_line > 0) then
+         status = failure(status_bad_model, "line "//trim(text_of(short_line))//": a row needs depth, P velocity "// &
+                          "and S velocity, and this has 2 numbers; for P alone, give 0 as the S velocity")
+         return
+      end if
       allocate (model%rows(0:column_count - 1, n), source=rows(:, :n))
       model%radius = radius
       call complete_model(model, status, lines(:n))

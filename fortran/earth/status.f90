@@ -51,8 +51,8 @@ contains
       real(dp), intent(in) :: number
       integer :: last
 
-      if (.not. abs(number) < 1.0e9_dp) then
-         write (text, "(es12.4e3)") number
+      if (.not. abs(number) < 1.0e9_dp .or. (abs(number) < 1.0e-5_dp .and. abs(number) > 0)) then
+         write (text, "(es10.1e3)") number
       else
          write (text, "(f24.6)") number
          last = verify(text, "0", back=.true.)

@@ -7,6 +7,7 @@ station_lon. Latitudes are geographic, and stations are at depth 0.
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +16,7 @@ from refray._engine import core
 from refray._errors import RefrayError
 from refray._model import Model, check_depths, depth_range_km
 from refray._numbers import Floats, as_floats, as_positive
-from refray._rays import Handles, ReferenceRays, load
+from refray._rays import ReferenceRays, load
 from refray._threads import map_blocks, run_blocks
 
 __all__ = [
@@ -51,7 +52,7 @@ class Grid:
         if abs(rows - round(rows)) > 1e-4 * rows:
             raise RefrayError(
                 f"the cell size is {cell_deg:g} degrees; it must divide 180, "
-                f"as {180 / max(round(rows), 1):.6g} does"
+                "as 0.5, 1, 2, 3, 4, 5, 6 and 10 do"
             )
         bottom = model.bottom_depth_km if model.core_depth_km is None else model.core_depth_km
         if bottom <= 0:
@@ -88,10 +89,10 @@ def distance_deg(model: Model, geometry: ArrayLike) -> Floats:
 
 def choose_rays(rays: ReferenceRays, phase: str, geometry: ArrayLike) -> NDArray[np.intc]:
     """Each row's ray, as an index into `phases_for(phase)`; -1 for none, or one of no length."""
-    survey, start = _start(rays, phase, geometry)
+    survey, call = _start(rays, phase, geometry)
     chosen = np.empty(len(survey), dtype=np.intc)
     run_blocks(
-        lambda part: core.cells.choose(*start, survey[part].T, chosen[part]), len(survey), _BLOCK
+        lambda part: call(core.cells.choose, survey[part].T, chosen[part]), len(survey), _BLOCK
     )
     return chosen - np.intc(1)
 
@@ -104,12 +105,17 @@ def predict(
     if anomaly.shape != grid.shape:
         raise RefrayError(f"dv_percent has the shape {anomaly.shape}, and the grid {grid.shape}")
     anomaly = anomaly.ravel()
-    survey, start = _start(rays, phase, geometry)
+    survey, call = _start(rays, phase, geometry)
     residual = np.empty(len(survey))
 
     def work(part: slice) -> None:
-        core.cells.predict(
-            *start, grid.shape[1], grid.depth_edges_km, survey[part].T, anomaly, residual[part]
+        call(
+            core.cells.predict,
+            grid.shape[1],
+            grid.depth_edges_km,
+            survey[part].T,
+            anomaly,
+            residual[part],
         )
 
     run_blocks(work, len(survey), _BLOCK)
@@ -137,7 +143,7 @@ class BackProjection:
         weight: ArrayLike | None = None,
     ) -> None:
         """Add a batch. Rows that have no ray add nothing."""
-        survey, start = _start(self._rays, phase, geometry)
+        survey, call = _start(self._rays, phase, geometry)
         residuals = as_floats(residual_s, "residual_s")
         weights = np.ones(len(survey)) if weight is None else as_floats(weight, "weight")
         for name, values in (("residual_s", residuals), ("weight", weights)):
@@ -151,9 +157,7 @@ class BackProjection:
                 sums = spare.pop()
             except IndexError:
                 sums = np.empty_like(self._sums)
-            core.cells.project(
-                *start, *walls, survey[part].T, residuals[part], weights[part], sums.T
-            )
+            call(core.cells.project, *walls, survey[part].T, residuals[part], weights[part], sums.T)
             return sums
 
         # Each block has sums of its own, added in order, so the threads cannot change the rounding.
@@ -192,12 +196,16 @@ def _as_survey(geometry: ArrayLike) -> Floats:
 
 def _start(
     rays: ReferenceRays, phase: str, geometry: ArrayLike
-) -> tuple[Floats, tuple[int, Handles, float]]:
-    """The checked survey, and the first arguments of the Fortran routines, prepared for it."""
+) -> tuple[Floats, Callable[..., None]]:
+    """The checked survey, and a way to call a Fortran routine on it that keeps `rays` alive."""
     phases = rays._handles(_STAND_INS.get(phase, (phase,)))
     survey = _as_survey(geometry)
     depth = np.ascontiguousarray(survey[:, 2])
     check_depths(rays.model, depth, "event_depth_km")
     if len(survey):
         rays._prepare(phases, depth, np.zeros(1))
-    return survey, (rays._set, phases, _flattening(rays.model))
+
+    def call(routine: Callable[..., None], *arguments: object) -> None:
+        routine(rays._set, phases, _flattening(rays.model), *arguments)
+
+    return survey, call

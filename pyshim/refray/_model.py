@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from refray._engine import check, core
-from refray._errors import RefrayError
+from refray._errors import RefrayError, RefrayWarning
 from refray._numbers import Floats, as_floats, as_positive
 
 MAX_ROWS, NOT_GIVEN, HEADROOM_KM = core.models.limits()
 
 # The places of the facts that go with the rows, as in fortran/bindings/flat_model.f90.
 _RADIUS, _MOHO, _OUTER_CORE, _INNER_CORE, _SPLINED_TO = range(5)
+
+_SMALL_PLANET_KM = 1000
+_EARTH_CORE_DEPTHS_KM = (2891, 5150)
 
 
 class Model:
@@ -75,6 +79,8 @@ class Model:
         facts, message = core.models.check_model(rows.T, facts)
         check(message, f"model {name!r}")
         self.__setstate__((rows, facts, str(name)))
+        if radius_km is None:
+            warn_if_partial(self, f"model {name!r}", stacklevel=3)
 
     @classmethod
     def _checked(cls, rows: Floats, facts: Floats, name: str) -> Model:
@@ -153,6 +159,19 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self._rows)} rows, radius {self.radius_km:g} km>"
+
+
+def warn_if_partial(model: Model, subject: str, stacklevel: int) -> None:
+    """Warn if the last row, taken as the centre, is more likely the base of part of the Earth."""
+    radius = model.radius_km
+    small = radius < _SMALL_PLANET_KM and model.core_depth_km is None
+    if small or any(abs(radius - depth) < 30 for depth in _EARTH_CORE_DEPTHS_KM):
+        warnings.warn(
+            f"{subject} is read as a whole planet of radius {radius:g} km; if it is only the top "
+            "of one, give the radius (radius_km=6371, or --radius 6371, for the Earth)",
+            RefrayWarning,
+            stacklevel=stacklevel,
+        )
 
 
 def depth_range_km(model: Model) -> tuple[float, float]:

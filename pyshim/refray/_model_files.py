@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import codecs
 import os
-import warnings
 
 from refray._engine import check, core
-from refray._errors import RefrayError, RefrayWarning
-from refray._model import MAX_ROWS, NOT_GIVEN, Model
+from refray._errors import RefrayError
+from refray._model import MAX_ROWS, NOT_GIVEN, Model, warn_if_partial
 from refray._numbers import as_positive
 
 _MAX_BYTES = 16_000_000
-_SMALL_PLANET_KM = 1000
 
 # What word processors put in place of a blank or a minus sign.
 _LOOK_ALIKES = {0xA0: " ", 0x2009: " ", 0x202F: " ", 0x3000: " ", 0xFEFF: " ", 0x2212: "-"}
@@ -37,13 +35,8 @@ def find_model(model: str | os.PathLike[str] | Model, radius_km: float | None) -
     rows, count, facts, message = core.models.read_model(_read_text(path), False, radius, MAX_ROWS)
     check(message, path)
     found = Model._checked(rows.T[:count], facts, os.path.splitext(os.path.basename(path))[0])
-    if radius_km is None and found.radius_km < _SMALL_PLANET_KM and found.core_depth_km is None:
-        warnings.warn(
-            f"{path} is read as a whole planet of radius {found.radius_km:g} km; if it is only "
-            "the top of one, give the radius (radius_km=6371, or --radius 6371, for the Earth)",
-            RefrayWarning,
-            stacklevel=3,
-        )
+    if radius_km is None:
+        warn_if_partial(found, path, stacklevel=4)
     return found
 
 

@@ -139,26 +139,21 @@ class ReferenceRays:
         phases = self._handles(names)
         shape, columns = self._queries(distance_deg, depth_km, receiver_depth_km)
 
-        lists: dict[int, Handles] = {}  # Fortran's work space, for each thread
+        lists: dict[int, _ArrivalList] = {}  # Fortran's work space, for each thread
 
         def work(part: slice) -> Floats:
             distance, source, receiver = _cut(columns, part)
             self._prepare(phases, source, receiver)
-            found = lists.setdefault(threading.get_ident(), np.zeros(1, dtype=np.longlong))
+            found = lists.setdefault(threading.get_ident(), _ArrivalList())
             count = core.rays.arrivals(
-                self._set, phases, distance, source, receiver, bool(first), found
+                self._set, phases, distance, source, receiver, bool(first), found.handle
             )
             table = np.empty((TABLE_WIDTH, count))
             if count:
-                core.rays.take_arrivals(found[0], distance, part.start, table.T)
+                core.rays.take_arrivals(found.handle[0], distance, part.start, table.T)
             return table
 
-        try:
-            tables = list(map_blocks(work, math.prod(shape), _ARRIVALS_BLOCK))
-        finally:
-            for (handle,) in lists.values():
-                if handle:
-                    core.rays.close_list(handle)
+        tables = list(map_blocks(work, math.prod(shape), _ARRIVALS_BLOCK))
         table = tables[0] if len(tables) == 1 else np.hstack([np.empty((TABLE_WIDTH, 0)), *tables])
         return Arrivals(table, names, self._model, self._tolerance_km)
 
@@ -253,6 +248,17 @@ class ReferenceRays:
             check(message, f"model {self._model.name!r}")
 
 
+class _ArrivalList:
+    """Owns a list that Fortran makes on first use."""
+
+    def __init__(self) -> None:
+        self.handle = np.zeros(1, dtype=np.longlong)
+
+    def __del__(self) -> None:
+        if self.handle[0]:
+            core.rays.close_list(self.handle[0])
+
+
 def _cut(columns: list[Floats], part: slice | NDArray[np.intc]) -> list[Floats]:
     return [column if column.size == 1 else column[part] for column in columns]
 
@@ -261,7 +267,7 @@ def _phase_names(phase: str | Iterable[str]) -> tuple[str, ...]:
     names = [phase] if isinstance(phase, str) or not isinstance(phase, Iterable) else list(phase)
     if not names or not all(isinstance(name, str) for name in names):
         raise RefrayError(f"phase must be a name or a list of names, not {phase!r:.60}")
-    return tuple(dict.fromkeys(name.strip() for name in names))
+    return tuple(dict.fromkeys(part.strip() for name in names for part in name.split(",")))
 
 
 def _close(reference_set: int, phases: dict[str, int]) -> None:

@@ -34,6 +34,9 @@ def map_blocks(
 
     The parts do not depend on the number of threads, so neither does any result. At most one part
     more than there are threads is in hand at a time.
+
+    After a second Ctrl-C the threads can outlive this call. So `work` must itself refer to the
+    owner of any Fortran object that it uses, and not only to that object's handle.
     """
     parts = [slice(start, min(start + block, count)) for start in range(0, count, block)]
     threads = min(thread_count(), len(parts), most_threads) if len(parts) > 1 else 1
