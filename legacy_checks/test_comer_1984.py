@@ -101,10 +101,15 @@ def test_equation_14_holds_to_30_ms(measured, report):
     assert measured.equation_14.default.worst < 0.03
 
 
-def test_shallow_times_are_far_better_in_position_than_in_takeoff_and_length(measured, report):
-    assert report(table.time_schemes(measured)) == [True, True]
-    in_position, *others = measured.shallow_times
-    assert [round(np.log10(other.worst / in_position.worst)) for other in others] == [2, 2]
+def test_shallow_times_gain_about_100_times_only_against_the_true_ray(measured, report):
+    assert report(table.time_schemes(measured)) == [False, True]
+    in_position, in_found, in_true = (errors.worst for errors in measured.shallow_times)
+    # "About 100" is read as within a factor of 2. Where Eq. 10 ends the gain falls short of that,
+    # but the paper's reason for the scheme stands: it gains more than an order of magnitude,
+    # and of the two only it keeps the claimed 0.05 s.
+    assert 100 / 2 <= in_true / in_position <= 100 * 2
+    assert 10 < in_found / in_position < 100 / 2
+    assert in_position < 0.05 < in_found
 
 
 def test_end_rays_have_the_papers_slownesses_and_fall_short_of_its_distances(measured, report):

@@ -14,7 +14,7 @@ HEADINGS = ("Quantity", "Claim", "The paper's set", "Meets it", "The default set
 
 # How the claims that the paper makes in words are read.
 GENERALLY = 0.95
-TWO_ORDERS = 10**1.5  # the least ratio that rounds to two orders of magnitude
+ABOUT_100 = 100 / 2  # a ratio may fall short of "about 100" by a factor of 2
 SAME_DERIVATIVE = 1e-4  # above the noise of the differences, far below a missing Moho jump
 
 
@@ -98,7 +98,7 @@ def time_schemes(measured: Measurements) -> list[Row]:
             "about 100 times better",
             f"{other.worst / in_position.worst:.0f} times: "
             f"{_figure(in_position.worst)} s against {_figure(other.worst)} s",
-            other.worst >= TWO_ORDERS * in_position.worst,
+            other.worst >= ABOUT_100 * in_position.worst,
         )
         for what, other in (("(i, s) from Eq. 10", in_found), ("the true (i, s)", in_true))
     ]
