@@ -5,15 +5,15 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from refray._plots import maps
+from refray._plots import frames, maps
 from refray._survey import shores
 
 
 def test_the_projection_preserves_area():
     latitude, east = np.random.default_rng(0).uniform((-89, -179), (89, 179), (200, 2)).T
     step = 1e-4
-    dx = maps.project(latitude, east + step)[0] - maps.project(latitude, east - step)[0]
-    dy = maps.project(latitude + step, east)[1] - maps.project(latitude - step, east)[1]
+    dx = frames.project(latitude, east + step)[0] - frames.project(latitude, east - step)[0]
+    dy = frames.project(latitude + step, east)[1] - frames.project(latitude - step, east)[1]
     on_sphere = np.cos(np.radians(latitude)) * np.radians(2 * step) ** 2
     np.testing.assert_allclose(dx * dy, on_sphere, rtol=1e-6)  # rounding in the differences
 
@@ -36,8 +36,8 @@ def test_slow_is_red_fast_is_blue_and_unsampled_is_grey_each_in_its_place(tmp_pa
     pixels = imread(tmp_path / "maps.png")
 
     def colour(latitude, longitude):
-        east = (longitude - maps.CENTRAL_LONGITUDE + 180) % 360 - 180
-        x, y = figure.axes[0].transData.transform(maps.project(latitude, east))
+        east = (longitude - frames.CENTRAL_LONGITUDE + 180) % 360 - 180
+        x, y = figure.axes[0].transData.transform(frames.project(latitude, east))
         return pixels[len(pixels) - 1 - int(y), int(x), :3]
 
     for inset in (2, 28):  # near opposite corners of each cell
@@ -51,8 +51,49 @@ def test_slow_is_red_fast_is_blue_and_unsampled_is_grey_each_in_its_place(tmp_pa
 
 @pytest.mark.parametrize("layers", [1, 2, 5, 7, 15, 29])
 def test_the_top_and_the_lowest_layer_are_always_shown(layers):
-    chosen = maps.chosen_layers(layers, 6)
+    chosen = maps.chosen_layers(np.ones((layers, 1, 2), int), 6)
     assert (chosen[0], chosen[-1], len(set(chosen))) == (0, layers - 1, min(layers, 6))
+
+
+def test_layers_without_rays_are_not_shown():
+    hits = np.zeros((15, 1, 2), int)
+    hits[[0, 1, 4], 0, 1] = 1
+    assert maps.chosen_layers(hits, 6) == [0, 1, 4]
+
+
+@pytest.mark.parametrize(
+    ("south", "west", "label"),
+    [(35, 135, "136°E"), (-20, 178, "178°W"), (-33, -72, "32°S"), (86, -2, "0°")],
+)
+def test_a_small_survey_fills_its_map(tmp_path, south, west, label):
+    dv_percent, hits = np.zeros((1, 180, 360)), np.zeros((1, 180, 360), int)
+    rows, columns = slice(south + 90, south + 94), np.arange(west + 180, west + 184) % 360
+    hits[0][rows, columns] = 1
+    dv_percent[0][rows, columns] = [-1, -1, 1, 1]  # slow in the west, fast in the east
+    figure = maps.image_figure(
+        dv_percent, hits, np.array([0.0, 100.0]), wave="P", title="", caption="", coastlines=True
+    )
+    maps.save(figure, tmp_path / "maps.png")
+    pixels, panel = imread(tmp_path / "maps.png"), figure.axes[0]
+
+    bottom, top = panel.get_ylim()
+    assert bottom <= south < south + 4 <= top <= min(90, bottom + 8)
+    assert label in [text.get_text() for text in panel.texts]
+    for east, sign in ((0.5, 1), (3.5, -1)):
+        x, y = panel.transData.transform((west + east, south + 2.5)).astype(int)
+        patch = pixels[len(pixels) - y - 5 : len(pixels) - y + 5, x - 5 : x + 5]
+        red, _, blue, _ = np.median(patch, axis=(0, 1))  # a coast may cross it
+        assert sign * (red - blue) > 0.2
+
+
+@pytest.mark.parametrize("coastlines", [True, False])
+def test_the_world_is_labelled_only_where_it_has_no_coasts(coastlines):
+    ones = np.ones((1, 6, 12), int)
+    figure = maps.image_figure(
+        1.0 * ones, ones, np.array([0.0, 9]), wave="P", title="", caption="", coastlines=coastlines
+    )
+    labels = {text.get_text() for text in figure.axes[0].texts}
+    assert not labels if coastlines else labels >= {"30°N", "60°S", "120°E", "120°W"}
 
 
 def test_poorly_sampled_cells_do_not_set_the_colour_scale():

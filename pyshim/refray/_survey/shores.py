@@ -10,11 +10,15 @@ _LAND_LEVELS = ("1", "5")  # continents and islands; Antarctica
 _MASK_CELLS_PER_DEGREE = 6
 
 
-def coastlines(min_area_km2: float) -> list[NDArray[np.float64]]:
-    """The outline of each land mass of that area or more, in rows of longitude and latitude."""
-    points = _read("gshhs_c.dat")
+def coastlines(min_area_km2: float, *, fine: bool = False) -> list[NDArray[np.float64]]:
+    """The outline of each land mass of that area or more, in rows of longitude and latitude.
+
+    It is good to about 25 km, or to 1 km if `fine`.
+    """
+    resolution = "i" if fine else "c"
+    points = _read(f"gshhs_{resolution}.dat")
     outlines = []
-    for record in _read("gshhsmeta_c.dat").decode().splitlines():
+    for record in _read(f"gshhsmeta_{resolution}.dat").decode().splitlines():
         level, area_km2, count, _south, _north, offset, *_ = record.split()
         if level in _LAND_LEVELS and float(area_km2) >= min_area_km2:
             outline = np.frombuffer(points, "<f4", 2 * int(count), int(offset))
