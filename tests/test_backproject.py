@@ -14,6 +14,7 @@ import xarray
 
 import refray
 from refray import _cells
+from refray._plots import maps
 from refray._survey import backproject, table
 from refray._survey.header import read_header
 from refray._survey.skips import SkipLog
@@ -158,6 +159,78 @@ def test_bad_input_names_its_cause_and_writes_nothing(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("0,10,33000,0,70,1", "if it is in metres, give 33)"),
+        ("0,10,-33,0,70,1", "depths are positive downward"),
+        ("190,0,0,250,0,1", "latitude and longitude may be swapped"),
+        (f"{EAST},2500", "milliseconds, or hold travel times"),
+        ("0,10,4000,0,70,1", "the source is in the core"),
+        ("0,10,0,0,10,1", "the source is at the station"),
+    ],
+)
+def test_a_mistake_in_most_rows_gets_its_likely_cause(project, row, cause):
+    status, _, err = project([HEADER, f"{EAST},1", row, row], "--phase", "S")
+    assert status == 0
+    assert "WARNING: most rows were skipped (2 of 3)" in err
+    assert cause in err
+    status, _, err = project([HEADER, row], "--phase", "S")
+    assert status == 1
+    assert cause in err
+
+
+def test_a_few_skipped_rows_are_in_the_caption_and_raise_no_alarm(project, monkeypatch):
+    captions = []
+
+    def save(figure, path):
+        captions.append(figure.texts[1].get_text())
+        path.touch()
+
+    monkeypatch.setattr(maps, "save", save)
+    project([HEADER, f"{EAST},1"], "--phase", "S")
+    assert "WARNING" not in project([HEADER, f"{EAST},1", f"{EAST},-999"], "--phase", "S")[2]
+    assert "skipped" not in captions[0]
+    assert "1 of 2 rows skipped" in captions[1]
+
+
+@pytest.mark.parametrize(("residual_s", "warned"), [(60, False), (61, True), (-700, True)])
+def test_a_huge_mean_residual_is_warned_of(project, residual_s, warned):
+    status, _, err = project([HEADER, f"{EAST},{residual_s}"], "--phase", "S")
+    assert (status, "WARNING: the mean residual" in err) == (0, warned)
+
+
+def test_ignored_columns_are_named_in_one_line(project):
+    status, _, err = project([f",{HEADER},phase_name,sigma", f"0,{EAST},1,P,2"], "--phase", "S")
+    assert (status, err.count("\n")) == (0, 1)
+    assert "ignoring the columns 'phase_name', 'sigma' (" in err
+
+
+def test_a_model_with_no_mantle_is_bad_data(project, tmp_path):
+    model = tmp_path / "core.nd"
+    model.write_text("mantle\nouter-core\n0 8 0\n5000 10 0\ninner-core\n5000 11 3\n6371 11 3\n")
+    status, _, err = project([HEADER, f"{EAST},1"], "--phase", "S", "--model", model)
+    assert status == 1
+    assert "no mantle" in err
+    assert "--cell-deg" not in err
+
+
+def test_a_model_file_is_recorded_as_it_was_given(project, tmp_path):
+    path = tmp_path / "prem.nd"
+    path.write_text("0 8 4\n1737 8 4\n")
+    project([HEADER, f"{EAST},1"], "--phase", "S", "--model", path)
+    summary, model = results(tmp_path / "out")
+    assert summary["model"] == model.attrs["reference_model"] == str(path)
+    assert summary["radius_km"] == 1737
+
+
+def test_a_dash_reads_standard_input(arguments, tmp_path):
+    piped = command("backproject", "-", *arguments[2:], "--phase", "S")
+    subprocess.run(piped, input=f"{HEADER}\n{EAST},7\n{WEST},1\n", text=True, check=True)
+    summary, _ = results(tmp_path / "out")
+    assert (summary["table"], summary["rays_used"], summary["mean_residual_s"]) == ("-", 2, 4)
+
+
 def test_the_image_does_not_depend_on_how_rows_fall_into_batches(tmp_path, monkeypatch):
     random = np.random.default_rng(3)
     low, high = (-90, 0, 0, -90, 0, -5, 0.5), (90, 360, 600, 90, 360, 9, 2)
@@ -194,7 +267,7 @@ def test_the_image_does_not_depend_on_how_rows_fall_into_batches(tmp_path, monke
     assert pieces.variance_reduction == pytest.approx(whole.variance_reduction)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_leaves_earlier_results_whole(arguments, tmp_path, stop):
     out = tmp_path / "out"
     out.mkdir()
@@ -204,8 +277,8 @@ def test_an_interrupted_run_leaves_earlier_results_whole(arguments, tmp_path, st
         subprocess.Popen(
             command(*arguments, "--phase", "S"),
             stderr=subprocess.PIPE,
-            # A shell makes its background jobs ignore SIGINT, and children inherit that.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            # A shell makes its background jobs ignore SIGINT, nohup SIGHUP; children inherit that.
+            preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),
         ) as process,
         open(tmp_path / "table.csv", "w") as pipe,  # while it is open the run cannot finish
     ):

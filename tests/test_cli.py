@@ -30,7 +30,7 @@ def uniform_mantle(folder):
 def run(*arguments):
     """Run the command in this process: its exit status, stdout and stderr."""
     out, err = io.StringIO(), io.StringIO()
-    on_sigterm = signal.getsignal(signal.SIGTERM)
+    handlers = {stop: signal.getsignal(stop) for stop in (signal.SIGTERM, signal.SIGHUP)}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sys, "argv", ["refray", *map(str, arguments)])
         patch.setattr(sys, "stdout", out)
@@ -38,7 +38,8 @@ def run(*arguments):
         patch.setattr(sys, "excepthook", sys.excepthook)  # Typer sets its own
         with pytest.raises(SystemExit) as stop:
             main()
-    signal.signal(signal.SIGTERM, on_sigterm)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
     return stop.value.code, out.getvalue(), err.getvalue()
 
 
@@ -98,6 +99,55 @@ def test_no_arrival_is_a_note_and_not_a_failure(name):
     assert (status, out) == (0, "")
     assert "no arrival of P at 150 degrees" in err
     assert json.loads(run(*query, "--format", "json")[1]) == []
+
+
+MODEL_ROWS = {
+    "ocean": "0 1.5 0\n3 1.5 0\n3 10 5\n2891 10 5\n2891 8 0\n6371 8 0\n",
+    "melt": "0 10 5\n50 10 5\n50 9 0\n60 9 0\n60 10 5\n2891 10 5\n2891 8 0\n6371 8 0\n",
+    "lid": "0 10 5\n600 10 5\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("model", "query", "cause"),
+    [
+        (None, "--distance 60 --depth 3000", "the source is in the core"),
+        (None, "--distance 60 --depth 2891 --phase P", "the source is in the core"),
+        (None, "--distance 60 --receiver-depth 3000", "the receiver is in the core"),
+        (None, "--distance 175", "beyond the 60 degrees of diffraction"),
+        (None, "--distance 130 --phase S", "in a shadow (Sdiff reaches"),
+        (None, "--distance 30 --phase Pdiff", "grazes the core"),
+        (None, "--distance 30 --phase p", "a source deeper than the receiver"),
+        (None, "--distance 90 --phase p --depth 10", "no ray that leaves upward reaches"),
+        ("ocean", "--distance 60 --phase S", "fluid from 0 to 3 km"),
+        ("ocean", "--distance 60 --phase S,s --depth 30", "fluid from 0 to 3 km"),
+        ("ocean", "--distance 130 --phase S --depth 30 --receiver-depth 3", "in a shadow"),
+        ("melt", "--distance 60 --phase S --depth 100", "fluid from 50 to 60 km"),
+        ("lid", "--distance 90", "stops at 600 km, short of the centre"),
+    ],
+)
+def test_no_arrival_says_why(tmp_path, model, query, cause):
+    path = uniform_mantle(tmp_path)
+    if model:
+        path.write_text(MODEL_ROWS[model])
+    status, out, err = run("time", "--model", path, "--radius", RADIUS_KM, *query.split())
+    assert (status, out) == (0, "")
+    assert cause in err
+
+
+@pytest.mark.parametrize("distance", [-60, 300, 420])
+def test_a_distance_that_is_folded_gets_a_note(distance):
+    status, out, err = run("time", "--distance", distance)
+    assert (status, out, "") == run("time", "--distance", 60)
+    assert err.endswith(f"--distance {distance} is outside 0 to 180 degrees, and is taken as 60\n")
+
+
+@pytest.mark.parametrize("arguments", ["demo --rays 10", "paper", "backproject table.csv"])
+def test_an_empty_out_is_bad_usage(tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    status, _, err = run(*arguments.split(), "--out", "")
+    assert (status, list(tmp_path.iterdir())) == (2, [])
+    assert "the name is empty" in err
 
 
 def test_a_crustal_model_warns_in_one_line_until_it_is_given_a_radius(tmp_path):

@@ -72,3 +72,11 @@ def test_an_unusable_folder_is_refused_before_the_work(tmp_path, name, cause):
     with pytest.raises(RefrayError, match=cause), output_folder(tmp_path / name, NAMES):
         pytest.fail("the work began")
     assert contents(tmp_path) == {"file": "mine", "b.txt": False}
+
+
+@pytest.mark.parametrize("name", ["link", "link/under"])
+def test_a_dangling_link_is_named_as_one(tmp_path, name):
+    (tmp_path / "link").symlink_to("nowhere")
+    with pytest.raises(RefrayError, match="link is a link to nowhere, which does not exist"):
+        write(tmp_path / name, "new")
+    assert contents(tmp_path) == {"link": False}

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import tarfile
 import threading
 import tracemalloc
 import zipfile
@@ -60,6 +61,14 @@ def zipped(**members):
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as writer:
         for name, text in members.items():
             writer.writestr(name, text)
+    return archive.getvalue()
+
+
+def tarred(mode, form):
+    archive, member = io.BytesIO(), tarfile.TarInfo("table.csv")
+    member.size = len(CLEAN.encode())
+    with tarfile.open(fileobj=archive, mode=mode, format=form) as writer:
+        writer.addfile(member, io.BytesIO(CLEAN.encode()))
     return archive.getvalue()
 
 
@@ -186,6 +195,13 @@ def test_every_row_of_a_long_untidy_table_is_accounted_for(read_content, monkeyp
         (zipped(table=CLEAN)[:-30], "damaged or cut-off"),
         (zipped(one=CLEAN, two=CLEAN), "archive of 2 files"),
         (zipped(**{"[Content_Types].xml": "", "sheet": ""}), "workbook; save the table as CSV"),
+        (tarred("w", tarfile.PAX_FORMAT), "is a tar archive"),
+        (tarred("w:gz", tarfile.GNU_FORMAT), "is a tar archive"),
+        (
+            "Delays\nevla,evlo,evdp,stla,stlo,dt\ndeg,deg,km,deg,deg,s\n1,2,3,4,5,6",
+            "line 2: the header seems to be 'evla', .*'dt'; rename .* event_lat, .*residual_s",
+        ),
+        ("# event_latitude b c d e f\n1 2 3 4 5 6", "line 1: .* seems to be 'event_latitude', 'b'"),
         (b"PAR1\x15\x04", "Parquet"),
         (np.random.default_rng(1).bytes(5000), "has no header"),
     ],

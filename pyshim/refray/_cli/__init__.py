@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from refray import RefrayError, RefrayWarning, __version__
-from refray._cli import console, paper, queries, tomography
+from refray._cli import console, folder, paper, queries, tomography
 
 app = typer.Typer(
     add_completion=False,
@@ -44,7 +44,9 @@ def _refray(
 def main() -> None:
     """Run the command line: exit status 0, 1 for bad data, 2 for bad usage."""
     # As an exception, a request to stop lets unfinished files be cleared away.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stop in folder.STOP_SIGNALS:
+        if signal.getsignal(stop) is not signal.SIG_IGN:  # as SIGHUP is under nohup
+            signal.signal(stop, lambda number, _: sys.exit(128 + number))
     console.prepare_streams()
     with warnings.catch_warnings():
         warnings.simplefilter("default", RefrayWarning)

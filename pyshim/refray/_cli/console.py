@@ -20,6 +20,12 @@ def note(message: str) -> None:
     print(f"refray: {message}", file=sys.stderr)
 
 
+def alarm(message: str) -> None:
+    """Cast doubt on the results: below them, and set apart, so that it is not missed."""
+    sys.stdout.flush()
+    print(f"\nrefray: WARNING: {message}", file=sys.stderr)
+
+
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, float | None], None]]:
     """Give a function of a stage's name and the fraction done (None if that is unknown).

@@ -11,6 +11,9 @@ from pathlib import Path
 
 from refray import RefrayError
 
+#: The requests to stop, besides Ctrl-C. Not every system has SIGHUP.
+STOP_SIGNALS = tuple(stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP"))
+
 
 @contextmanager
 def output_folder(folder: Path, names: Sequence[str]) -> Iterator[Path]:
@@ -34,14 +37,21 @@ def output_folder(folder: Path, names: Sequence[str]) -> Iterator[Path]:
             f"cannot write to {folder}: {error.strerror or error}; choose another --out"
         ) from error
     finally:
-        if drafts is not None:
-            shutil.rmtree(drafts, ignore_errors=True)
-        for path in made:
-            with suppress(OSError):
-                path.rmdir()
+        with _signals_deferred():  # a closing terminal may send SIGHUP twice
+            if drafts is not None:
+                shutil.rmtree(drafts, ignore_errors=True)
+            for path in made:
+                with suppress(OSError):
+                    path.rmdir()
 
 
 def _prepare(folder: Path, names: Sequence[str]) -> None:
+    for path in (folder, *folder.parents):
+        if path.is_symlink() and not path.exists():
+            raise RefrayError(
+                f"{path} is a link to {path.readlink()}, which does not exist; "
+                "make that folder, or choose another --out"
+            )
     if folder.exists() and not folder.is_dir():
         raise RefrayError(f"{folder} is a file; --out takes a folder")
     folder.mkdir(parents=True, exist_ok=True)
@@ -61,14 +71,14 @@ def _publish(drafts: Path, folder: Path, names: Sequence[str]) -> None:
 
 @contextmanager
 def _signals_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM, which would leave a mixture of old files and new."""
+    """Hold back requests to stop, which would leave drafts, or a mixture of old files and new."""
     if threading.current_thread() is not threading.main_thread():
         yield  # Python delivers signals to the main thread alone
         return
     held: list[int] = []
     handlers = {
         number: signal.signal(number, lambda received, _: held.append(received))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in (signal.SIGINT, *STOP_SIGNALS)
     }
     try:
         yield

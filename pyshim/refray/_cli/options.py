@@ -23,6 +23,13 @@ def positive(value: float | None) -> float | None:
     return value
 
 
+def _folder(text: str) -> Path:
+    """Refuse an empty name, as an unset shell variable gives: Path reads it as `.`."""
+    if not text:
+        raise typer.BadParameter("the name is empty; give . for the current folder")
+    return Path(text)
+
+
 ModelName = Annotated[
     str,
     typer.Option(
@@ -42,5 +49,10 @@ Radius = Annotated[
 ]
 OutFolder = Annotated[
     Path,
-    typer.Option("--out", metavar="DIR", help="Folder for the results; made if it is missing."),
+    typer.Option(
+        "--out",
+        metavar="DIR",
+        parser=_folder,
+        help="Folder for the results; made if it is missing.",
+    ),
 ]

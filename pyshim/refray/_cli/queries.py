@@ -13,6 +13,7 @@ import typer
 import refray
 from refray._cli import console
 from refray._cli.options import DEFAULT_MODEL, ModelName, Radius, finite, positive
+from refray._survey.absence import Absence
 
 _DEFAULT_PHASES = "P,p,Pdiff,S,s,Sdiff"
 _ARRIVAL_FIELDS = (
@@ -125,10 +126,16 @@ def _arrivals(
     if not names:
         raise typer.BadParameter("name a phase, such as P or P,S", param_hint="'--phase'")
     arrivals = rays.arrivals(names, distance, depth, receiver_depth)
-    if not len(arrivals):
+    folded = abs(math.remainder(distance, 360))
+    if not 0 <= distance <= 180:
         console.note(
-            f"no arrival of {' or '.join(names)} at {distance:g} degrees from a depth of "
-            f"{depth:g} km in {rays.model.name}"
+            f"--distance {distance:.10g} is outside 0 to 180 degrees, and is taken as {folded:.10g}"
+        )
+    if not len(arrivals):
+        cause = Absence(rays.model).explain(names, depth, receiver_depth)
+        console.note(
+            f"no arrival of {' or '.join(names)} at {folded:g} degrees from a depth of "
+            f"{depth:g} km in {rays.model.name}: {cause}"
         )
     return arrivals
 

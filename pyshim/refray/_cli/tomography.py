@@ -19,14 +19,17 @@ from refray._survey.skips import SkipLog
 
 _FILES = ("model.nc", "maps.png", "skipped.csv", "summary.json")
 _DRAWING = "Drawing the maps"
+#: Delays in the mantle average a few seconds.
+_HUGE_MEAN_S = 60.0
 
 Table = Annotated[
-    Path,
+    str,
     typer.Argument(
         metavar="TABLE",
         show_default=False,
         help="CSV file, plain or compressed, with the columns event_lat, event_lon, "
-        "event_depth_km, station_lat, station_lon and residual_s, and perhaps phase and sigma_s.",
+        "event_depth_km, station_lat, station_lon and residual_s, and perhaps phase and sigma_s. "
+        "Give - for standard input.",
     ),
 ]
 Phase = Annotated[
@@ -65,20 +68,27 @@ def backproject(
 
     Writes model.nc, maps.png, summary.json and skipped.csv. Late means slow.
     """
-    from refray._survey.header import read_header
+    from refray._survey.header import listed, read_header
     from refray._survey.table import read_rows
     from refray._survey.text import open_lines
 
     rays = refray.load(model, radius_km=radius)
+    _cells.Grid(180, 1, rays.model)  # a model that takes no grid at all is bad data, not usage
     try:
         grid = _cells.Grid(cell_deg, layers, rays.model)
     except refray.RefrayError as error:
         raise typer.BadParameter(str(error), param_hint="'--cell-deg' or '--layers'") from error
 
-    with open_lines(table) as lines:
+    path = Path("/dev/stdin" if table == "-" else table)
+    with open_lines(path) as lines:
         header = read_header(lines)
+        if header.ignored:
+            console.note(
+                f"ignoring the columns {listed(header.ignored)} "
+                "(the optional ones are named phase and sigma_s)"
+            )
         if phase is None and "phase" not in header.columns:
-            raise refray.RefrayError(f"{table} has no phase column; give --phase P or --phase S")
+            raise refray.RefrayError(f"{path} has no phase column; give --phase P or --phase S")
         with output_folder(out, _FILES) as drafts, console.progress_bars() as progress:
             survey = read_rows(lines, header)
             image, log = _project(survey, rays, grid, phase, keep_mean, drafts, progress)
@@ -86,22 +96,23 @@ def backproject(
             progress(_DRAWING, None)
             from refray._plots import maps
 
-            title = _printable(f"{image.wave}-wave speed from {table.name}")
+            title = _printable(f"{image.wave}-wave speed from {path.name}")
             figure = maps.image_figure(
                 image.dv_percent,
                 image.hits,
                 grid.depth_edges_km,
                 wave=image.wave,
                 title=title,
-                caption=_caption(image, rays.model),
+                caption=_caption(image, model),
                 coastlines=_is_earth(rays.model),
             )
             maps.save(figure, drafts / "maps.png")
-            results.write_model(drafts / "model.nc", image, rays.model, title)
-            summary = results.summarize(image, rays.model) | {"table": str(table)}
+            results.write_model(drafts / "model.nc", image, rays.model, model, title)
+            summary = results.summarize(image, rays.model, model) | {"table": table}
             results.write_summary(drafts / "summary.json", summary)
             progress(_DRAWING, 1.0)
     _report(image, log, out, {})
+    _warn_of_mistakes(image, log)
 
 
 def demo(out: OutFolder = Path("demo"), count: RayCount = 1_000_000) -> None:
@@ -130,14 +141,13 @@ def demo(out: OutFolder = Path("demo"), count: RayCount = 1_000_000) -> None:
             grid.depth_edges_km,
             wave=image.wave,
             title=title,
-            caption=_caption(image, rays.model, f"correlation {_figure(correlation)}"),
+            caption=_caption(image, synthetic.MODEL, f"correlation {_figure(correlation)}"),
         )
         maps.save(figure, drafts / "maps.png")
-        results.write_model(drafts / "model.nc", image, rays.model, title)
+        results.write_model(drafts / "model.nc", image, rays.model, synthetic.MODEL, title)
         extras = {"correlation": correlation, "noise_s": synthetic.NOISE_S}
-        results.write_summary(
-            drafts / "summary.json", results.summarize(image, rays.model) | extras
-        )
+        summary = results.summarize(image, rays.model, synthetic.MODEL) | extras
+        results.write_summary(drafts / "summary.json", summary)
         progress(_DRAWING, 1.0)
     _report(image, log, out, {"correlation": f"{_figure(correlation)} with the known pattern"})
 
@@ -191,9 +201,27 @@ def _report(image: Image, log: SkipLog, out: Path, extras: dict[str, str]) -> No
         print(f"{label:<20}{value}")
 
 
-def _caption(image: Image, model: refray.Model, *more: str) -> str:
+def _warn_of_mistakes(image: Image, log: SkipLog) -> None:
+    """A mistake across a whole table leaves some rows in range, and they are as wrong."""
+    if image.rays_skipped > image.rays_used:
+        console.alarm(
+            f"most rows were skipped ({image.rays_skipped:,} of "
+            f"{image.rays_skipped + image.rays_used:,}).\n  {log.likely_cause()}\n"
+            "  If so, the rows that were used may be just as wrong, and the image with them."
+        )
+    if abs(image.mean_residual_s) > _HUGE_MEAN_S:
+        console.alarm(
+            f"the mean residual is {image.mean_residual_s:+.1f} s, where a few seconds are usual."
+            "\n  residual_s must be observed minus predicted time in seconds: not a travel time, "
+            "and not in milliseconds."
+        )
+
+
+def _caption(image: Image, model_name: str, *more: str) -> str:
+    rows = image.rays_used + image.rays_skipped
     parts = [
-        f"{image.rays_used:,} {image.wave} rays back-projected in {Path(model.name).name}",
+        f"{image.rays_used:,} {image.wave} rays back-projected in {Path(model_name).name}",
+        *([f"{image.rays_skipped:,} of {rows:,} rows skipped"] if image.rays_skipped else []),
         f"variance reduction {_figure(image.variance_reduction)}",
         *more,
         "each map has its own scale",

@@ -112,7 +112,8 @@ def back_project(
     if not spool.count or selection.wave is None:
         if not log.counts:
             raise RefrayError("the table has a header but no rows")
-        raise RefrayError("\n".join(["no row of the table is usable:", *log.explain()]))
+        report = ["no row of the table is usable:", *log.explain(), log.likely_cause()]
+        raise RefrayError("\n".join(report))
     offset_s = 0.0 if keep_mean else spool.mean_residual_s
 
     projection = _cells.BackProjection(rays, grid)

@@ -15,6 +15,8 @@ MAX_HEADER_LINE = 1000
 
 # A space stands for any run of blanks.
 _SEPARATORS = ",;\t| "
+_TITLES_SHOWN = 12
+_NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,eE+-]*\s*")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Header:
     #: Fields in a row, and how many of those, at its end, have no name and may be left off.
     width: int
     unnamed: int
+    #: The titles of the columns that are not read.
+    ignored: tuple[str, ...]
 
     def fits(self, fields: list[str]) -> bool:
         """Whether a row has the right number of fields."""
@@ -62,7 +66,14 @@ def read_header(lines: Lines) -> Header:
     top = lines.take_at_least(MAX_HEADER_LINE)
     if len(top) < MAX_HEADER_LINE and not any(line.strip() for line in top):
         raise RefrayError(f"{lines.path} is empty")
-    index, separator = _likeliest_header(top[:MAX_HEADER_LINE])
+    searched = top[:MAX_HEADER_LINE]
+    found = _line_with_known_names(searched) or _line_above_numbers(searched)
+    if found is None:
+        raise RefrayError(
+            f"{lines.path} has no header: one of its first {MAX_HEADER_LINE:,} lines must name the "
+            f"columns {', '.join(REQUIRED_COLUMNS)}; it starts with {quoted(top[0])}"
+        )
+    index, separator = found
     titles, names = _titles(top[index], separator), names_in(top[index], separator)
     _check_names(lines, index + 1, titles, names)
 
@@ -70,10 +81,21 @@ def read_header(lines: Lines) -> Header:
     lines.put_back(below)
     named = max(place for place, title in enumerate(titles, 1) if title.strip())
     columns = {name: place for place, name in enumerate(names) if name}
-    header = Header(separator, columns, len(titles), len(titles) - named)
+    header = Header(separator, columns, len(titles), len(titles) - named, _unknown(titles, names))
     if _rows_end_in_separator(below[:20], header):
         return replace(header, width=header.width + 1, unnamed=header.unnamed + 1)
     return header
+
+
+def listed(titles: tuple[str, ...]) -> str:
+    """Column titles for a message of one line."""
+    shown = ", ".join(map(quoted, titles[:_TITLES_SHOWN]))
+    return shown + (", ..." if len(titles) > _TITLES_SHOWN else "")
+
+
+def _unknown(titles: list[str], names: list[str | None]) -> tuple[str, ...]:
+    pairs = zip(titles, names, strict=True)
+    return tuple(title for title, name in pairs if title.strip() and not name)
 
 
 def _letters(title: str) -> str:
@@ -89,12 +111,12 @@ def _titles(line: str, separator: str) -> list[str]:
     return split_fields(re.sub(r"^ *#+ *(?=\w)", "", line), separator)
 
 
-def _likeliest_header(top: list[str]) -> tuple[int, str]:
+def _line_with_known_names(top: list[str]) -> tuple[int, str] | None:
     """The line and separator that give the most required columns.
 
     A comment may list the columns too, so a plain line is preferred to it.
     """
-    best, best_score = (0, _SEPARATORS[0]), (0, True)
+    best, best_score = None, (0, True)
     for index, line in enumerate(top):
         letters = _letters(line)
         if not any(key in letters for key in _KNOWN):
@@ -107,18 +129,37 @@ def _likeliest_header(top: list[str]) -> tuple[int, str]:
     return best
 
 
+def _line_above_numbers(top: list[str]) -> tuple[int, str] | None:
+    """The likeliest header of unknown names: above the first row of numbers, and as wide.
+
+    Of several such lines it has the most different fields, which a line of units has not.
+    """
+    for first_row, line in enumerate(top):
+        for separator in _SEPARATORS:
+            fields = split_fields(line, separator)
+            if sum(bool(_NUMBER.fullmatch(field)) for field in fields) < len(GEOMETRY_COLUMNS):
+                continue
+            above = [
+                (len(set(titles)), index)
+                for index, titles in enumerate(_titles(text, separator) for text in top[:first_row])
+                if abs(len(titles) - len(fields)) <= 1
+            ]
+            return (max(above)[1], separator) if above else None
+    return None
+
+
 def _check_names(lines: Lines, number: int, titles: list[str], names: list[str | None]) -> None:
     missing = [name for name in REQUIRED_COLUMNS if name not in names]
+    others = _unknown(titles, names)
     if len(missing) == len(REQUIRED_COLUMNS):
         raise RefrayError(
-            f"{lines.path} has no header: one of its first {MAX_HEADER_LINE:,} lines must name the "
-            f"columns {', '.join(REQUIRED_COLUMNS)}; it starts with {quoted(','.join(titles))}"
+            f"{lines.path}, line {number}: the header seems to be {listed(others)}; "
+            f"rename the columns to {', '.join(REQUIRED_COLUMNS)}"
         )
     if missing:
-        others = [quoted(title) for title, name in zip(titles, names, strict=True) if not name]
         raise RefrayError(
             f"{lines.path}, line {number}: the header has no column {', '.join(missing)}; "
-            + (f"add it or rename one of {', '.join(others[:12])}" if others else "add it")
+            + (f"add it or rename one of {listed(others)}" if others else "add it")
         )
     for name in _KNOWN.values():
         if names.count(name) > 1:

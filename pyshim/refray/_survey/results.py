@@ -12,11 +12,12 @@ from refray._survey.backproject import Image
 FORMAT_VERSION = 1
 
 
-def summarize(image: Image, model: Model) -> dict[str, object]:
-    """The entries of summary.json that every back-projection has."""
+def summarize(image: Image, model: Model, model_name: str) -> dict[str, object]:
+    """The entries that every summary.json has. `model_name` is the name or path as given."""
     return {
         "format_version": FORMAT_VERSION,
-        "model": model.name,
+        "model": model_name,
+        "radius_km": model.radius_km,
         "wave": image.wave,
         "cell_deg": _cell_deg(image),
         "layers": image.grid.shape[0],
@@ -39,7 +40,7 @@ def write_summary(path: Path, summary: dict[str, object]) -> None:
     path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="ascii")
 
 
-def write_model(path: Path, image: Image, model: Model, title: str) -> None:
+def write_model(path: Path, image: Image, model: Model, model_name: str, title: str) -> None:
     """Write NetCDF-3, with the names and attributes of the IRIS Earth Model Collaboration."""
     import xarray
 
@@ -64,14 +65,14 @@ def write_model(path: Path, image: Image, model: Model, title: str) -> None:
             "latitude": ("latitude", grid.latitude, latitude),
             "longitude": ("longitude", grid.longitude, longitude),
         },
-        attrs=_attributes(image, model, title),
+        attrs=_attributes(image, model, model_name, title),
     )
     no_fill_value = {name: {"_FillValue": None} for name in ("dv_percent", *cells)}
     # Through memory, so that a full disk fails in one plain write.
     path.write_bytes(dataset.to_netcdf(engine="scipy", encoding=no_fill_value))
 
 
-def _attributes(image: Image, model: Model, title: str) -> dict[str, object]:
+def _attributes(image: Image, model: Model, model_name: str, title: str) -> dict[str, object]:
     grid = image.grid
     return {
         "title": title,
@@ -79,7 +80,7 @@ def _attributes(image: Image, model: Model, title: str) -> dict[str, object]:
         "Conventions": "CF-1.0",
         "source": "refray",
         "refray_format_version": FORMAT_VERSION,
-        "reference_model": model.name.encode(errors="replace").decode(),
+        "reference_model": model_name.encode(errors="replace").decode(),
         "wave": image.wave,
         "radius_km": model.radius_km,
         "geospatial_lat_min": grid.latitude[0],

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from refray import ReferenceRays, RefrayError, _cells
+from refray._survey.absence import Absence
 from refray._survey.rows import GEOMETRY_COLUMNS, Rows
 from refray._survey.skips import Reason, Skip, SkipLog, quoted
 
@@ -14,6 +15,7 @@ from refray._survey.skips import Reason, Skip, SkipLog, quoted
 MAX_RESIDUAL_S = 900.0
 #: Wide enough for any real uncertainty, and narrow enough that no sum of weights overflows.
 SIGMA_RANGE_S = (1e-6, 1e6)
+_SAME_PLACE_DEG = 1e-6
 
 #: A row that is used. `phase` is an index into `Selection.phases`.
 USED_ROW = np.dtype(
@@ -46,7 +48,10 @@ class _Sieve:
         self.drop(
             (values < low) | (values > high),
             reason,
-            lambda row: f"{name} is {values[row]:.10g}, outside {low:g} to {high:g}",
+            lambda row: (
+                f"{name} is {values[row]:.10g}, outside {low:g} to {high:g}"
+                + (_depth_hint(values[row], high) if reason is Reason.DEPTH else "")
+            ),
         )
 
 
@@ -65,6 +70,7 @@ class Selection:
         self.wave = None if phase is None else _wave_of(phase)
         self._rays, self._default_phase, self._log = rays, phase, log
         self._wave_line = 0
+        self._absence = Absence(rays.model)
 
     def usable(self, rows: Rows) -> NDArray[np.void]:
         """The rows that have sound values and a ray, as records of USED_ROW."""
@@ -145,14 +151,25 @@ class Selection:
             return
         distance_deg = np.zeros(len(asking))
         distance_deg[rayless] = _cells.distance_deg(self._rays.model, rows.geometry[rayless])
-        sieve.drop(
-            rayless,
-            Reason.NO_RAY,
-            lambda row: (
+
+        def detail(row: int) -> str:
+            depth_km = float(rows.geometry[row, 2])
+            if depth_km == 0 and distance_deg[row] < _SAME_PLACE_DEG:
+                cause = "the source is at the station"
+            else:
+                cause = self._absence.explain(candidates, depth_km, 0.0)
+            return (
                 f"no {' or '.join(candidates)} at {distance_deg[row]:.2f} degrees "
-                f"from a depth of {rows.geometry[row, 2]:g} km"
-            ),
-        )
+                f"from a depth of {depth_km:g} km: {cause}"
+            )
+
+        sieve.drop(rayless, Reason.NO_RAY, detail)
+
+
+def _depth_hint(depth: float, deepest_km: float) -> str:
+    if depth < 0:
+        return "; depths are positive downward"
+    return f"; if it is in metres, give {depth / 1000:.10g}" if depth <= 1000 * deepest_km else ""
 
 
 def _phase_in(cell: str) -> str:

@@ -29,6 +29,24 @@ class Reason(StrEnum):
     NO_RAY = "no_ray"
 
 
+_LIKELY_CAUSES = {
+    Reason.TOO_FEW_FIELDS: "the header may name a column that the rows lack",
+    Reason.TOO_MANY_FIELDS: "the header may lack a name, or fields may hold the separator",
+    Reason.UNCLOSED_QUOTE: "a column may hold stray quotation marks",
+    Reason.COMMENTED_OUT: "the first column may hold #N/A",
+    Reason.NOT_A_NUMBER: "a column may hold units or text, or be under the wrong name",
+    Reason.LATITUDE: "latitude and longitude may be swapped",
+    Reason.LONGITUDE: "longitudes may not be in degrees, or columns may be swapped",
+    Reason.DEPTH: "depths may be in metres, or negative; they must be in km, positive downward",
+    Reason.RESIDUAL: "residual_s may be in milliseconds, or hold travel times and not residuals",
+    Reason.SIGMA: "sigma_s may be empty or 0; leave the column out to weight all rows alike",
+    Reason.NO_PHASE: "--phase is needed for the rows that name none",
+    Reason.UNKNOWN_PHASE: "the phases may be ones that refray lacks, or in the wrong letter case",
+    Reason.OTHER_WAVE: "--phase may name the wrong wave type",
+    Reason.NO_RAY: "the phase or the model may be the wrong one, or columns may be swapped",
+}
+
+
 class Skip(NamedTuple):
     """One skipped row. `detail` opens with our own words, so it is never a formula."""
 
@@ -62,6 +80,11 @@ class SkipLog:
             self.counts[skip.reason] += 1
             if self.counts[skip.reason] <= _LINES_SHOWN:
                 self._first.setdefault(skip.reason, []).append(skip)
+
+    def likely_cause(self) -> str:
+        """The mistake, made across a whole table, that would give the commonest reason."""
+        ((reason, _),) = self.counts.most_common(1)
+        return f"The commonest reason is '{reason.replace('_', ' ')}': {_LIKELY_CAUSES[reason]}."
 
     def explain(self) -> list[str]:
         """A line for each reason, commonest first, with its first rows and the first's cause."""

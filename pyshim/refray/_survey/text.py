@@ -21,6 +21,7 @@ MAX_LINE_CHARACTERS = 100_000
 _BLOCK_CHARACTERS = 32_768
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
+_TAR_BLOCK, _TAR_SIGNATURE_AT = 512, 257
 _DECOMPRESSORS: dict[bytes, Callable[[io.BufferedReader], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -102,7 +103,7 @@ def open_lines(path: Path) -> Iterator[Lines]:
         try:
             stored = stack.enter_context(open(path, "rb"))
             content = stack.enter_context(_unpack(path, stored))
-            encoding = _encoding(path, content.peek(64)[:64])
+            encoding = _encoding(path, content.peek(_TAR_BLOCK))
         except _READ_ERRORS as error:
             raise _unreadable(path, error) from error
         text = stack.enter_context(io.TextIOWrapper(content, encoding, errors="replace"))
@@ -132,13 +133,15 @@ def _only_member(path: Path, stored: io.BufferedReader) -> Any:
 
 
 def _encoding(path: Path, start: bytes) -> str:
+    if start.startswith((b"ustar\0", b"ustar  \0"), _TAR_SIGNATURE_AT):
+        raise RefrayError(f"{path} is a tar archive; unpack the table first")
     for signature, kind in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise RefrayError(f"{path} is {kind}; save the table as CSV, plain or gzipped")
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
-    for high_bytes, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+    for high_bytes, encoding in ((start[1:64:2], "utf-16-le"), (start[:64:2], "utf-16-be")):
         if high_bytes and not any(high_bytes):
             return encoding
     # Every field that we use is ASCII, so a legacy code page needs no guess: its other
