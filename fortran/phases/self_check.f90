@@ -34,7 +34,7 @@ contains
       type(phase_link_t) :: phases(1)
       type(sample_t), allocatable :: samples(:)
       real(dp), allocatable :: inside(:)
-      real(dp) :: p, p_least
+      real(dp) :: p, p_least, bytes_left
       integer :: wave, top, last, i, family
 
       top = set%stack%sea_level + 1
@@ -42,7 +42,10 @@ contains
       phases(1)%phase => phase
       do wave = 1, 2
          call new_phase(set, "PS"(wave:wave), phase, status)
+         ! This phase's curves go when it does, so they are not charged to the set.
+         bytes_left = set%bytes_for_curves
          call prepare_phase(set, phase, [0.0_dp], [0.0_dp], status)
+         set%bytes_for_curves = bytes_left
          if (failed(status)) return
 
          ! The limits of the families, so that every one of them, however narrow, has its share of the rays.

@@ -224,9 +224,13 @@ contains
    subroutine meets_its_tolerance()
       type(measured_error_t) :: error
       type(status_t) :: status
+      real(dp) :: bytes_left
 
+      bytes_left = planet%set%bytes_for_curves
       call measure_error(planet%set, error, status)
       call require(status)
+      call check_close(planet%set%bytes_for_curves, bytes_left, 0.0_dp, &
+                       trim(planet_names(which))//": measuring keeps no curves")
       call check(error%rays >= 100, trim(planet_names(which))//": rays are traced to measure the error")
       call check_close(error%position, 0.0_dp, position_tolerance, trim(planet_names(which))//": error in km")
       call check_close(error%time, 0.0_dp, time_tolerance, trim(planet_names(which))//": error in s")
