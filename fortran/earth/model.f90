@@ -7,10 +7,10 @@ module refray_model
    implicit none (type, external)
    private
    public :: model_t, complete_model, row_cubics, model_velocities
-   public :: p_wave, s_wave, depth_column, density_column, column_count, max_rows, not_given, thinnest_layer
+   public :: p_wave, s_wave, depth_column, column_count, max_rows, not_given, thinnest_layer
 
    integer, parameter :: p_wave = 1, s_wave = 2  !! also the columns of their velocities
-   integer, parameter :: depth_column = 0, density_column = 3, column_count = 6
+   integer, parameter :: depth_column = 0, column_count = 6
    integer, parameter :: max_rows = 10000
    real(dp), parameter :: not_given = -huge(1.0_dp)
    real(dp), parameter :: thinnest_layer = 1.0e-6_dp  !! km; closer rows make a discontinuity

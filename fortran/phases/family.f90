@@ -31,7 +31,7 @@ module refray_family
       real(dp) :: p_most = 0  !! for any ends in the slices
       type(level_t) :: levels(5, 2)  !! (point, end): across each end's slice, at `cubic_points` and then halfway
       !> The family in hand.
-      real(dp) :: edge = 0, p_inside = 0
+      real(dp) :: edge = 0
       integer :: bottom(2) = 0, deepest(2) = 0
       integer, allocatable :: legs(:, :)
    end type family_t
@@ -79,7 +79,6 @@ contains
       real(dp) :: p_dive
       integer :: i, last
 
-      family%p_inside = nearest(family%edge, -1.0_dp)
       family%legs = family%tally%legs
       family%bottom = 0
       p_least = 0
@@ -87,7 +86,7 @@ contains
       do i = 1, size(route%steps)
          associate (first => family%tally%dive_from(i), step => route%steps(i))
             if (first == 0) cycle
-            call find_bottom(set%stack, step, first, family%p_inside, last, p_dive)
+            call find_bottom(set%stack, step, first, nearest(family%edge, -1.0_dp), last, p_dive)
             exists = last > 0
             if (.not. exists) return
             family%legs(first:last, step%wave) = family%legs(first:last, step%wave) + 2
@@ -116,7 +115,7 @@ contains
             do k = first, last
                if (run%cell(k - first + 1) >= 0 .or. family%legs(k, wave) == 0) cycle
                associate (shell => set%stack%shell(k, wave))
-                  kind = merge(crossing, turning, family%p_inside < shell%eta_fast)
+                  kind = merge(crossing, turning, family%edge <= shell%eta_fast)
                   call whole_leg_and_slope(shell, set%fan(:, k, wave), kind, family%edge, u, p, f, f_u)
                end associate
                node%f = node%f + family%legs(k, wave)*f

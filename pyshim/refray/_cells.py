@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from refray._engine import core
 from refray._errors import RefrayError
-from refray._model import Model, check_depths, depth_range_km
+from refray._model import Model, check_depths, depth_range_km, is_earth_sized
 from refray._numbers import Floats, as_floats, as_positive
 from refray._rays import ReferenceRays, load
 from refray._threads import map_blocks, run_blocks
@@ -29,7 +29,6 @@ __all__ = [
     "predict",
 ]
 
-_EARTH_RADIUS_KM = 6371
 _WGS84_FLATTENING = 1 / 298.257223563
 _STAND_INS = {"P": ("P", "p", "Pdiff"), "S": ("S", "s", "Sdiff")}
 _MAX_CELLS = 20_000_000
@@ -182,7 +181,7 @@ def _any_rays() -> ReferenceRays:
 
 def _flattening(model: Model) -> float:
     """The Earth's for a planet of its size. Any other planet is taken as a sphere."""
-    return _WGS84_FLATTENING if abs(model.radius_km / _EARTH_RADIUS_KM - 1) < 0.01 else 0.0
+    return _WGS84_FLATTENING if is_earth_sized(model) else 0.0
 
 
 def _as_survey(geometry: ArrayLike) -> Floats:
@@ -198,7 +197,7 @@ def _start(
     rays: ReferenceRays, phase: str, geometry: ArrayLike
 ) -> tuple[Floats, Callable[..., None]]:
     """The checked survey, and a way to call a Fortran routine on it that keeps `rays` alive."""
-    phases = rays._handles(_STAND_INS.get(phase, (phase,)))
+    phases = rays._handles(phases_for(phase))
     survey = _as_survey(geometry)
     depth = np.ascontiguousarray(survey[:, 2])
     check_depths(rays.model, depth, "event_depth_km")

@@ -174,6 +174,11 @@ def warn_if_partial(model: Model, subject: str, stacklevel: int) -> None:
         )
 
 
+def is_earth_sized(model: Model) -> bool:
+    """Whether the Earth's shape and coasts apply. Venus, the nearest in size, is 5 % smaller."""
+    return abs(model.radius_km / 6371 - 1) < 0.01
+
+
 def depth_range_km(model: Model) -> tuple[float, float]:
     """The least and the greatest depth of a source or a receiver."""
     return float(model.depth_km[0]) - HEADROOM_KM, model.bottom_depth_km

@@ -12,6 +12,7 @@ from refray import _cells
 from refray._cli import console
 from refray._cli.folder import output_folder
 from refray._cli.options import DEFAULT_MODEL, ModelName, OutFolder, Radius, positive
+from refray._model import is_earth_sized
 from refray._survey import results
 from refray._survey.backproject import Image, Progress, back_project
 from refray._survey.rows import Rows
@@ -104,7 +105,7 @@ def backproject(
                 wave=image.wave,
                 title=title,
                 caption=_caption(image, model),
-                coastlines=_is_earth(rays.model),
+                coastlines=is_earth_sized(rays.model),
             )
             maps.save(figure, drafts / "maps.png")
             results.write_model(drafts / "model.nc", image, rays.model, model, title)
@@ -237,8 +238,3 @@ def _figure(value: float | None) -> str:
 def _printable(text: str) -> str:
     """Text less the control characters and undecodable bytes that a file's name can hold."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
-
-
-def _is_earth(model: refray.Model) -> bool:
-    """Whether the Earth's coasts belong on the map. Venus, the nearest in size, is 5 % smaller."""
-    return abs(model.radius_km / 6371 - 1) < 0.01

@@ -10,6 +10,7 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
+from refray._numbers import Floats
 from refray._survey import shores
 
 #: The edge of the world, at 70 degrees west, cuts neither the Pacific nor Africa.
@@ -22,10 +23,8 @@ _SMALLEST_ISLAND_KM2 = 5000
 _LARGEST_REGION = (60, 120)
 _REGION_SHAPE = 1.7  # width over height
 
-_Floats = NDArray[np.float64]
 
-
-def project(latitude: ArrayLike, east_deg: ArrayLike) -> tuple[_Floats, _Floats]:
+def project(latitude: ArrayLike, east_deg: ArrayLike) -> tuple[Floats, Floats]:
     """Map x and y on a unit sphere, for a point `east_deg` from the central meridian."""
     height = np.polynomial.Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
     angle = np.arcsin(np.sqrt(3) / 2 * np.sin(np.radians(latitude)))
@@ -123,14 +122,14 @@ def draw_outline(panel: Axes, frame: World | Region) -> Polygon:
     return outline
 
 
-def _pixel_centres(extent: tuple[float, float, float, float]) -> tuple[_Floats, _Floats]:
+def _pixel_centres(extent: tuple[float, float, float, float]) -> tuple[Floats, Floats]:
     """A row of x and a column of y."""
     (left, right, bottom, top), (rows, columns) = extent, _PIXELS
     x, y = np.linspace(left, right, 2 * columns + 1), np.linspace(bottom, top, 2 * rows + 1)
     return x[None, 1::2], y[1::2, None]
 
 
-def _coasts(centre: float, min_area_km2: float, *, fine: bool) -> tuple[_Floats, _Floats]:
+def _coasts(centre: float, min_area_km2: float, *, fine: bool) -> tuple[Floats, Floats]:
     """All coasts as one line of latitude and degrees east of `centre`; NaN lifts the pen."""
     gap = np.full((1, 2), np.nan)
     outlines = shores.coastlines(min_area_km2, fine=fine)

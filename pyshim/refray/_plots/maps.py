@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from refray._numbers import Floats
 from refray._plots.frames import INK, Region, World, draw_outline, frame_for
 
 UNSAMPLED_COLOUR = "#b4b4b4"
@@ -20,13 +21,11 @@ UNSAMPLED_COLOUR = "#b4b4b4"
 _DOTS_PER_INCH = 160
 _COLOUR_LIMITS = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
-_Floats = NDArray[np.float64]
-
 
 def image_figure(
-    dv_percent: _Floats,
+    dv_percent: Floats,
     hits: NDArray[np.integer],
-    depth_edges_km: _Floats,
+    depth_edges_km: Floats,
     *,
     wave: str,
     title: str,
@@ -50,10 +49,10 @@ def image_figure(
 
 
 def recovery_figure(
-    pattern: _Floats,
-    dv_percent: _Floats,
+    pattern: Floats,
+    dv_percent: Floats,
     hits: NDArray[np.integer],
-    depth_edges_km: _Floats,
+    depth_edges_km: Floats,
     *,
     wave: str,
     title: str,
@@ -89,7 +88,7 @@ def chosen_layers(hits: NDArray[np.integer], most: int) -> list[int]:
     return [sampled[round(place)] for place in places.tolist()]
 
 
-def colour_limit(values: _Floats, hits: NDArray[np.integer]) -> float:
+def colour_limit(values: Floats, hits: NDArray[np.integer]) -> float:
     """A round number that bounds 98 % of the layer's values.
 
     The least sampled tenth of its cells has no say: there one odd residual sets the value.
@@ -105,7 +104,7 @@ def colour_limit(values: _Floats, hits: NDArray[np.integer]) -> float:
 
 
 def _draw(
-    panel: Axes, frame: World | Region, values: _Floats, limit: float, title: str, wave: str
+    panel: Axes, frame: World | Region, values: Floats, limit: float, title: str, wave: str
 ) -> None:
     rows, columns = values.shape
     row = ((frame.latitude + 90) / 180 * rows).astype(int)
@@ -151,7 +150,7 @@ def _page(rows: int, columns: int, title: str, caption: str) -> tuple[Figure, li
     return figure, panels
 
 
-def _depths(depth_edges_km: _Floats, layer: int) -> str:
+def _depths(depth_edges_km: Floats, layer: int) -> str:
     top, bottom = depth_edges_km[layer : layer + 2]
     digits = 0 if bottom - top >= 10 else 2
     return f"{top:.{digits}f}\N{EN DASH}{bottom:.{digits}f} km"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from refray import ReferenceRays, _cells
+from refray._numbers import Floats
 from refray._survey import geography, shores
 from refray._survey.rows import BATCH_ROWS, Rows
 
@@ -21,10 +22,8 @@ DISTANCE_RANGE_DEG = (25.0, 110.0)
 _SEED = 1984
 _KM_PER_DEGREE = 111.2
 
-_Floats = NDArray[np.float64]
 
-
-def survey(rays: ReferenceRays, grid: _cells.Grid, pattern: _Floats, count: int) -> Iterator[Rows]:
+def survey(rays: ReferenceRays, grid: _cells.Grid, pattern: Floats, count: int) -> Iterator[Rows]:
     """`count` rows whose residuals are Eq. 1 through `pattern`, plus noise. Always the same."""
     random = np.random.default_rng(_SEED)
     sources, sites = events(random), stations(random)
@@ -37,7 +36,7 @@ def survey(rays: ReferenceRays, grid: _cells.Grid, pattern: _Floats, count: int)
         yield Rows(line, geometry, residual_s, fraction_done=(done + size) / count)
 
 
-def events(random: np.random.Generator) -> _Floats:
+def events(random: np.random.Generator) -> Floats:
     """Rows of latitude, longitude and depth in km: in slabs, on ridges and in fault belts."""
     groups = []
     for trench in geography.TRENCHES.values():
@@ -60,7 +59,7 @@ def events(random: np.random.Generator) -> _Floats:
     return np.concatenate(groups)
 
 
-def stations(random: np.random.Generator) -> _Floats:
+def stations(random: np.random.Generator) -> Floats:
     """Rows of latitude and longitude: all over the land, in dense networks, and on islands."""
     candidates = [_unit(random.normal(size=(5000, 3)))]
     for latitude, longitude, radius_deg in geography.DENSE_NETWORKS.values():
@@ -73,7 +72,7 @@ def stations(random: np.random.Generator) -> _Floats:
     return np.concatenate([sites[on_land], _degrees(islands)])
 
 
-def known_pattern(grid: _cells.Grid) -> _Floats:
+def known_pattern(grid: _cells.Grid) -> Floats:
     """A cartoon of the mantle's S speed, in percent, with a mean of zero in each layer.
 
     At the top, slow ridges and fast cratons. Below them, fast slabs that spread as they
@@ -102,7 +101,7 @@ def known_pattern(grid: _cells.Grid) -> _Floats:
 
 
 def correlation(
-    grid: _cells.Grid, first: _Floats, second: _Floats, where: NDArray[np.bool_]
+    grid: _cells.Grid, first: Floats, second: Floats, where: NDArray[np.bool_]
 ) -> float | None:
     """Pearson's coefficient over the chosen cells, weighted by area; None if it is undefined."""
     weight = np.broadcast_to(_area(grid)[:, None], where.shape)[where]
@@ -112,12 +111,12 @@ def correlation(
     return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
 
-def _area(grid: _cells.Grid) -> _Floats:
+def _area(grid: _cells.Grid) -> Floats:
     """The relative area of a cell at each latitude."""
     return np.asarray(np.cos(np.radians(grid.latitude)))
 
 
-def _pairs(sources: _Floats, sites: _Floats, count: int, random: np.random.Generator) -> _Floats:
+def _pairs(sources: Floats, sites: Floats, count: int, random: np.random.Generator) -> Floats:
     """The geometry of `count` random pairs of a source and a station at a useful distance."""
     source_vectors, site_vectors = _vectors(sources[:, :2]), _vectors(sites)
     highest, lowest = np.cos(np.radians(DISTANCE_RANGE_DEG))
@@ -130,7 +129,7 @@ def _pairs(sources: _Floats, sites: _Floats, count: int, random: np.random.Gener
     return geometry[:count]
 
 
-def _along(lines: Iterable[geography.Line], step_deg: float) -> tuple[_Floats, _Floats]:
+def _along(lines: Iterable[geography.Line], step_deg: float) -> tuple[Floats, Floats]:
     """Unit vectors about `step_deg` apart along the lines, and the direction to their right."""
     points, right = [], []
     for line in lines:
@@ -142,27 +141,27 @@ def _along(lines: Iterable[geography.Line], step_deg: float) -> tuple[_Floats, _
     return np.concatenate(points), np.concatenate(right)
 
 
-def _near(cells: _Floats, points: _Floats, width_deg: float) -> _Floats:
+def _near(cells: Floats, points: Floats, width_deg: float) -> Floats:
     """A Gaussian of the distance to the nearest point: 1 on it, 1/e at `width_deg`."""
     distance_deg = np.degrees(np.arccos(np.clip((cells @ points.T).max(axis=-1), -1, 1)))
     return np.asarray(np.exp(-((distance_deg / width_deg) ** 2)))
 
 
-def _scatter(points: _Floats, spread_deg: float, random: np.random.Generator) -> _Floats:
+def _scatter(points: Floats, spread_deg: float, random: np.random.Generator) -> Floats:
     return _unit(points + random.normal(0, np.radians(spread_deg), points.shape))
 
 
-def _unit(vectors: NDArray[np.floating]) -> _Floats:
+def _unit(vectors: NDArray[np.floating]) -> Floats:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
-def _vectors(degrees: ArrayLike) -> _Floats:
+def _vectors(degrees: ArrayLike) -> Floats:
     latitude, longitude = np.moveaxis(np.radians(degrees), -1, 0)
     x, y = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude)
     return np.stack([x, y, np.sin(latitude)], axis=-1)
 
 
-def _degrees(vectors: _Floats) -> _Floats:
+def _degrees(vectors: Floats) -> Floats:
     x, y, z = vectors.T
     latitude, longitude = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
     return np.column_stack([latitude, longitude])
